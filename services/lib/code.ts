@@ -1,0 +1,69 @@
+/**
+ * Generated JavaScript. Only the `js` tag makes `Code`, and it quotes every plain string, so no text from a rule or
+ * a record can become code. Everything else reaches generated functions as a value, through a `Scope`.
+ */
+class Code {
+  readonly #text: string;
+
+  constructor(text: string) {
+    this.#text = text;
+  }
+
+  toString(): string {
+    return this.#text;
+  }
+}
+
+export type { Code };
+
+/** What may stand in a `js` template. A list of code is one statement a line. */
+export type Splice = Code | readonly Code[] | string | number | bigint | boolean;
+
+export function js(template: TemplateStringsArray, ...splices: Splice[]): Code {
+  return new Code(splices.reduce<string>((text, splice, i) => text + render(splice) + template[i + 1], template[0]));
+}
+
+export function joinCode(parts: readonly Code[], separator: Code): Code {
+  return new Code(parts.map(render).join(render(separator)));
+}
+
+function render(splice: Splice): string {
+  if (splice instanceof Code) return splice.toString();
+  switch (typeof splice) {
+    case 'string':
+      return JSON.stringify(splice);
+    case 'number':
+      if (Object.is(splice, -0)) return '(-0)';
+      return splice < 0 ? `(${splice})` : String(splice);
+    case 'bigint':
+      return `(${splice}n)`;
+    case 'boolean':
+      return String(splice);
+    default:
+      return splice.map(render).join('\n');
+  }
+}
+
+/** The names and outside values of one piece of generated code. */
+export class Scope {
+  readonly #values = new Map<unknown, Code>();
+  #names = 0;
+
+  /** A new identifier. The hint only makes the code easier to read in a profile. */
+  name(hint: string): Code {
+    return new Code(`${hint.replace(/[^A-Za-z]/g, '').slice(0, 24)}_${this.#names++}`);
+  }
+
+  /** A constant by which the generated code reaches `value`. */
+  value(hint: string, value: unknown): Code {
+    const name = this.#values.get(value) ?? this.name(hint);
+    this.#values.set(value, name);
+    return name;
+  }
+
+  /** Runs `body` once as a function's body, and gives what it returns. */
+  run<Result>(body: Code): Result {
+    const names = [...this.#values.values()].join(', ');
+    return new Function('values', `'use strict';\nconst [${names}] = values;\n${body}`)([...this.#values.keys()]);
+  }
+}

@@ -1,0 +1,30 @@
+export const ABSENT = 0;
+/** The value is in `numbers`. */
+export const INLINE = 1;
+/** The value is in `boxes`. */
+export const BOXED = 2;
+
+/**
+ * One record, with a cell for each field or column. Decoders fill it and encoders read it. It is reused for every
+ * record, so the usual ones allocate nothing.
+ *
+ * | type | `numbers[2 * i]` | `numbers[2 * i + 1]` | or `boxes[i]` |
+ * | --- | --- | --- | --- |
+ * | integer | a safe integer | | a bigint beyond those |
+ * | float | a finite number | | |
+ * | boolean | 0 or 1 | | |
+ * | time | whole milliseconds since the epoch | nanoseconds, 0 to 999,999 | |
+ * | string, json | where its UTF-8 starts in `bytes` | where it ends | its UTF-8 |
+ */
+export class Row {
+  readonly cells: Uint8Array;
+  readonly numbers: Float64Array;
+  readonly boxes: (bigint | Buffer | undefined)[];
+  bytes: Buffer = Buffer.alloc(0);
+
+  constructor(width: number) {
+    this.cells = new Uint8Array(width);
+    this.numbers = new Float64Array(2 * width);
+    this.boxes = new Array(width).fill(undefined);
+  }
+}

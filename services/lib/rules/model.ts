@@ -1,0 +1,146 @@
+/** What checked rules say, as plain data. Formats, the engine and the services work from this, never from syntax. */
+
+export interface RuleFile {
+  /** As diagnostics show it. */
+  readonly name: string;
+  readonly text: string;
+}
+
+export interface Rules {
+  readonly files: readonly RuleFile[];
+  /** In file order. */
+  readonly datasets: readonly Dataset[];
+  /** Every stream that a filter can output to. `_dead` is not among them. */
+  readonly streams: readonly Stream[];
+}
+
+export interface Dataset {
+  readonly name: string;
+  /** Alternatives. Empty when the dataset is only ever addressed by name. */
+  readonly matches: readonly Match[];
+  readonly format: Format;
+  /** In the order declared. A dataset that takes the arrival time has a last field `time` for it. */
+  readonly fields: readonly Field[];
+  /** Indexes into `fields`. */
+  readonly key: readonly number[];
+  /** An index into `fields`. */
+  readonly time: number;
+  /** Stands for the `decode` fun and all that it calls: it changes when they do, and not with layout or comments. */
+  readonly decodeDigest?: string;
+  readonly correlations: readonly Correlation[];
+  /** How many leading key fields choose the segment. Datasets that join share the shortest key among them. */
+  readonly routingKeyLength: number;
+  /** Whether it has a correlation or a window, or another dataset joins it. */
+  readonly stateful: boolean;
+  /** Where each clause of its filter stands. Lines count from 1. */
+  readonly clauses: readonly { readonly file: string; readonly line: number; readonly endLine: number }[];
+}
+
+/** Conditions that must all hold. */
+export interface Match {
+  readonly url?: string;
+  readonly tcp?: number;
+  readonly udp?: number;
+  readonly mqtt?: string;
+  readonly kafka?: string;
+  readonly measurement?: string;
+  /** The name is in lower case. */
+  readonly httpHeader?: { readonly name: string; readonly value: string };
+  /** How the record starts. It need not be whole bytes. */
+  readonly header?: { readonly bytes: Uint8Array; readonly bits: number };
+}
+
+export type Format =
+  | { readonly kind: 'json' | 'influx' | 'lines'; readonly encoding?: string }
+  | {
+      readonly kind: 'csv';
+      readonly encoding?: string;
+      readonly columns?: readonly string[];
+      readonly separator?: string;
+      readonly decimal?: '.' | ',';
+    }
+  | { readonly kind: 'binary'; readonly framing: Framing };
+
+export type Framing =
+  | { readonly by: 'message' }
+  | { readonly by: 'size'; readonly size: number }
+  | {
+      readonly by: 'length';
+      readonly lengthAt: number;
+      readonly lengthBytes: number;
+      readonly plus: number;
+      readonly littleEndian: boolean;
+    };
+
+export type FieldType = 'integer' | 'float' | 'string' | 'boolean' | 'time';
+export type TimeUnit = 'second' | 'millisecond' | 'microsecond' | 'nanosecond';
+
+export interface Field {
+  readonly name: string;
+  readonly type: FieldType;
+  readonly from: FieldOrigin;
+  /** More values that mean absent. */
+  readonly missing: readonly (string | number | bigint | boolean)[];
+  readonly unit?: TimeUnit;
+  readonly pattern?: string;
+  readonly zone?: string;
+}
+
+/** In a rule: `from => "a.b"`, `topic`, `{topic, Level}`, `sender`, `{http_header, Name}` or `kafka_key`. */
+export type FieldOrigin =
+  /** Column names or dotted paths, joined with one space. By default the field's own name. */
+  | { readonly kind: 'record'; readonly names: readonly string[] }
+  | { readonly kind: 'arrival' }
+  /** Levels count from 1. */
+  | { readonly kind: 'topic'; readonly level?: number }
+  | { readonly kind: 'sender' }
+  | { readonly kind: 'http_header'; readonly name: string }
+  | { readonly kind: 'kafka_key' };
+
+export type Correlation = { readonly name: string; readonly keptOnly: boolean } & (
+  | { readonly kind: 'previous' }
+  | { readonly kind: 'history'; readonly field: number; readonly length: number }
+  | { readonly kind: 'ewma'; readonly field: number; readonly alpha: number }
+  | {
+      readonly kind: 'latest' | 'nearest';
+      readonly other: string;
+      readonly withinMs: number;
+      readonly keep: number;
+      readonly waitMs: number;
+    }
+);
+
+export type ColumnType = FieldType | 'json';
+
+export interface Column {
+  readonly name: string;
+  readonly type: ColumnType;
+  readonly role: 'key' | 'time' | 'value';
+}
+
+export interface Stream {
+  readonly name: string;
+  readonly columns: readonly Column[];
+}
+
+export const DEAD_REASONS = [
+  'unrecognised',
+  'bad_record',
+  'no_clause',
+  'rule_error',
+  'late',
+  'future',
+  'limit',
+  'rejected',
+] as const;
+
+export type DeadReason = (typeof DEAD_REASONS)[number];
+
+export const DEAD_STREAM: Stream = {
+  name: '_dead',
+  columns: ['dataset', 'reason', 'message', 'raw', 'raw_base64', 'context'].map((name) => ({
+    name,
+    type: 'string',
+    role: 'value',
+  })),
+};

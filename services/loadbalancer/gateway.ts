@@ -1,0 +1,66 @@
+import type { InputStatus } from '../lib/cluster/status.ts';
+import type { Source } from '../lib/formats/run.ts';
+import type { Rules } from '../lib/rules/model.ts';
+
+/** The way into the cluster, as inputs see it. */
+export interface Gateway {
+  /** Whether data could be taken now, back-pressure aside. */
+  readonly ready: boolean;
+  /** The rule set that takes this source, or undefined when no dataset has its name, URL, port or topic. */
+  find(source: Source): Entrance | undefined;
+}
+
+/** The way into one rule set. */
+export interface Entrance {
+  /** False under back-pressure, and while segments have no owner yet. Inputs then refuse, pause or count a loss. */
+  readonly hasRoom: boolean;
+  /** Resolves once there is room, at once if there is now. */
+  room(): Promise<void>;
+  /**
+   * Takes a whole request, datagram or message, of any size and even without room, so ask `hasRoom` first.
+   * Messages keep their order. Throws a `UserError`, having taken nothing, if it cannot be read at all.
+   */
+  submit(source: Source, body: Buffer, onSafe?: (receipt: Receipt) => void, identity?: Identity): void;
+  /** For a connection, whose records may be cut anywhere. */
+  open(source: Source): Feed;
+}
+
+export interface Feed {
+  /** Keeps no reference to `bytes`. Throws a `UserError` when nothing more can be read. */
+  write(bytes: Buffer): void;
+  end(onSafe?: (receipt: Receipt) => void): void;
+}
+
+/** Makes a sender's repeat count once. */
+export type Identity =
+  | { readonly kind: 'request'; readonly key: string }
+  /** A message of an ordered log, such as a Kafka partition. */
+  | { readonly kind: 'log'; readonly name: string; readonly offset: number };
+
+/** The records are safe: their output is in the destination, and their effect on state is held twice. */
+export interface Receipt {
+  readonly records: number;
+  /** Of those, how many became dead letters because they could not be recognised or decoded. */
+  readonly unreadable: number;
+  readonly firstMessage?: string;
+}
+
+/** What one rule set needs this loadbalancer to listen to. */
+export interface Demand {
+  readonly ruleSet: string;
+  /** Names the rule set among all clusters: for a client id or a consumer group. */
+  readonly identity: string;
+  readonly rules: Rules;
+  /** The broker, given to only one loadbalancer at a time. */
+  readonly mqtt?: string;
+  readonly kafka?: string;
+}
+
+/** All the inputs of a loadbalancer. */
+export interface Inputs {
+  /** Opens and closes ports and subscriptions to suit. Those that are still wanted are left alone. */
+  serve(demands: readonly Demand[]): void;
+  status(): InputStatus[];
+  /** Takes nothing new, and resolves once what was taken is handed on and its senders are answered. */
+  close(): Promise<void>;
+}

@@ -1,0 +1,27 @@
+import { defineConfig } from 'vitest/config';
+
+const MINUTE_MS = 60_000;
+
+/** A suite that needs outside programs. Its files run one at a time, since they share two cores with those programs. */
+function outside(name: string, timeoutMs: number) {
+  const include = [`test/${name}/**/*.test.ts`];
+  return { test: { name, include, testTimeout: timeoutMs, hookTimeout: timeoutMs, fileParallelism: false } };
+}
+
+export default defineConfig({
+  test: {
+    projects: [
+      {
+        test: {
+          name: 'core',
+          include: ['{services,operator}/**/*.test.ts', 'test/{e2e,simulation}/**/*.test.ts'],
+          testTimeout: MINUTE_MS,
+          hookTimeout: MINUTE_MS,
+        },
+      },
+      outside('interop', 3 * MINUTE_MS),
+      outside('chaos', 10 * MINUTE_MS),
+      outside('cluster', 10 * MINUTE_MS),
+    ],
+  },
+});
