@@ -43,3 +43,6 @@ export function parseMaxLoad(text: string): MaxLoad | undefined {
   if (percent === '') return { ...DEFAULT_MAX_LOAD, recordsPerSecond: Number(digits) };
   return Number(digits) <= 100 ? { busy: Number(digits) / 100, recordsPerSecond: 0 } : undefined;
 }
+
+/** A rule set as the operator wants it. `keep` leaves it as it runs, for when its spec cannot be read. */
+export type RuleSetWish = RuleSetSpec | { readonly name: string; readonly keep: true };
