@@ -24,6 +24,7 @@ export const MAX_RECORD_BYTES = MIB;
 export const DEFAULT_KEY_EXPIRY_MS = 30 * DAY_MS;
 export const DEFAULT_MAX_FUTURE_MS = DAY_MS;
 export const DEFAULT_SEGMENT_STATE_BYTES = 4 * MIB;
+export const MAX_RECENT_DEAD_LETTERS = 20;
 
 // Inputs
 
