@@ -14,6 +14,9 @@ export const MAX_RULE_FILE_BYTES = 256 * KIB;
 // Evaluating a rule on one record
 
 export const MAX_STEPS_PER_RECORD = 1_000_000;
+export const MAX_BYTES_PER_RECORD = 64 * MIB;
+/** Of calls through funs, and of values that are compared or output. */
+export const MAX_CALL_DEPTH = 200;
 
 // Records
 

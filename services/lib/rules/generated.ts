@@ -1,0 +1,134 @@
+/** How a filter and a `decode` fun become part of the functions that the engine and the formats generate. */
+
+import { type Code, js, type Scope } from '../code.ts';
+import type { Column, Stream } from './model.ts';
+
+/** One value, laid out as a cell of a `Row`. Each part is an expression without side effects. */
+export interface Cell {
+  /** 0 absent, 1 inline, 2 boxed. */
+  readonly state: Code;
+  /** `numbers[2 * i]` */
+  readonly first: Code;
+  /** `numbers[2 * i + 1]` */
+  readonly second: Code;
+  readonly box: Code;
+  /** The Buffer that holds inline text. */
+  readonly bytes: Code;
+}
+
+/** A `Row`, as its members. They may be constants of the scope or local variables. */
+export interface RowCode {
+  readonly cells: Code;
+  readonly numbers: Code;
+  readonly boxes: Code;
+  /** Must be assignable in a row that is written. */
+  readonly bytes: Code;
+}
+
+export function rowCode(row: Code): RowCode {
+  return { cells: js`${row}.cells`, numbers: js`${row}.numbers`, boxes: js`${row}.boxes`, bytes: js`${row}.bytes` };
+}
+
+export function cellOf(row: RowCode, index: number): Cell {
+  return {
+    state: js`${row.cells}[${index}]`,
+    first: js`${row.numbers}[${2 * index}]`,
+    second: js`${row.numbers}[${2 * index + 1}]`,
+    box: js`${row.boxes}[${index}]`,
+    bytes: row.bytes,
+  };
+}
+
+/** How to read one correlation. Cells are read only where they are present. */
+export type ContextCode =
+  /** `previous`, `latest` and `nearest`. `field` is an index into the fields of the record's own dataset. */
+  | { readonly kind: 'record'; readonly present: Code; cell(field: number): Cell }
+  /** Index 0 is the oldest. */
+  | { readonly kind: 'history'; readonly length: Code; cell(index: Code): Cell }
+  | { readonly kind: 'ewma'; readonly present: Code; readonly value: Code };
+
+export const AGGREGATE_FUNCTIONS = ['count', 'sum', 'mean', 'min', 'max', 'first', 'last', 'stddev'] as const;
+export type AggregateFunction = (typeof AGGREGATE_FUNCTIONS)[number];
+
+/** A tumbling window's step is its size. */
+export interface Window {
+  readonly sizeMs: number;
+  readonly stepMs: number;
+  readonly graceMs: number;
+  readonly idleMs?: number;
+}
+
+/** All that one filter aggregates into one stream: the union of its `aggregate` actions, which share one window. */
+export interface Aggregation {
+  readonly stream: string;
+  readonly window: Window;
+  readonly aggregates: readonly { readonly name: string; readonly function: AggregateFunction }[];
+}
+
+/**
+ * What the engine lends to a filter. The hooks give statements, may be asked more than once, and must run on to their
+ * end. Nothing that the filter reads may change until all of its code has run.
+ */
+export interface FilterHost {
+  readonly scope: Scope;
+  /** `Rules.streams` */
+  readonly streams: readonly Stream[];
+  readonly record: RowCode;
+  /** By index into the dataset's `correlations`. */
+  context(correlation: number): ContextCode;
+  /** Runs when a clause has matched, before its body, which may still fail. */
+  matched(clause: number): Code;
+  noClause(): Code;
+  /** Runs once if no action outputs or aggregates, and otherwise never. A `Code` reason gives a string. */
+  drop(reason: string | Code): Code;
+  /** A reusable row with the stream's columns, which the filter fills just before `output`. */
+  rowFor(stream: Stream): RowCode;
+  /** `row` is what `rowFor` gave, or `record` itself where that has exactly the stream's columns. */
+  output(stream: Stream, row: RowCode, kept: boolean): Code;
+  /**
+   * `values` follows `aggregation.aggregates`, with `undefined` where this action does not feed one. A cell is never
+   * absent and has the type of its column in the stream; that of a `count` is 1. Copy any text that you keep.
+   */
+  aggregate(aggregation: Aggregation, values: readonly (Cell | undefined)[]): Code;
+}
+
+export interface Filter {
+  readonly aggregations: readonly Aggregation[];
+  /** The reasons that are known before any record comes. */
+  readonly dropReasons: readonly string[];
+  /** For each correlation: `undefined` if it is never read, else the fields read of its record (none for other kinds). */
+  readonly reads: readonly (readonly number[] | undefined)[];
+  /** One block, for one record. It may throw a `RuleError`, but only before any hook other than `matched` has run. */
+  generate(host: FilterHost): Code;
+}
+
+/** What one action says of its stream's columns. */
+export interface Output {
+  readonly stream: string;
+  readonly columns: readonly Column[];
+}
+
+/** What a format lends to a `decode` fun. The hooks give statements. */
+export interface DecodeHost {
+  readonly scope: Scope;
+  /** The record is this range of a Buffer. All three are variables. */
+  readonly bytes: Code;
+  readonly start: Code;
+  readonly end: Code;
+  /**
+   * Each field whose origin is `record` is set here: absent, or a number, boolean or integer time with `unit` and
+   * `missing` applied. Whether the key and the time are there is for the host to check.
+   */
+  readonly row: RowCode;
+  /** A field of any type was given as text: the host reads it into the row. `bytes` may be `host.bytes` itself. */
+  text(field: number, bytes: Code, start: Code, end: Code): Code;
+  /** Must leave the block, by `return`, `break` or `continue`. */
+  skip(): Code;
+  /** A value has the wrong type. `message` gives a string. Must leave the block. */
+  bad(message: Code): Code;
+}
+
+export interface Decode {
+  /** One block, for one record. It may throw a `RuleError`. */
+  generate(host: DecodeHost): Code;
+}

@@ -1,0 +1,94 @@
+/**
+ * The values of the rule language, as they are while a rule runs.
+ *
+ * | in a rule | here |
+ * | --- | --- |
+ * | integer | a safe `number`, a `bigint` beyond those, or a `Time` |
+ * | float | `Float` |
+ * | atom | `string`, but `boolean` for `true` and `false` |
+ * | binary, "text" | `Buffer` |
+ * | other bitstring | `Bits` |
+ * | list | an array |
+ */
+export type Term = Integer | Time | Float | Atom | Buffer | Bits | Tuple | List | TermMap | Fun;
+
+export type Integer = number | bigint;
+export type Atom = string | boolean;
+export type List = readonly Term[];
+
+export class Float {
+  constructor(readonly value: number) {}
+}
+
+/** An integer of milliseconds that remembers its nanoseconds for as long as it is only copied. */
+export class Time {
+  constructor(
+    readonly ms: number,
+    readonly nanos: number,
+  ) {}
+}
+
+/** A bitstring that is not whole bytes. The unused low bits of its last byte are zero. */
+export class Bits {
+  constructor(
+    readonly bytes: Buffer,
+    readonly size: number,
+  ) {}
+}
+
+export class Tuple {
+  constructor(readonly items: List) {}
+}
+
+/** The keys are in term order. */
+export class TermMap {
+  constructor(
+    readonly keys: List,
+    readonly values: List,
+  ) {}
+}
+
+export class Fun {
+  constructor(
+    readonly arity: number,
+    readonly call: (...args: Term[]) => Term,
+  ) {}
+}
+
+export function atom(name: string): Atom {
+  return name === 'true' || name === 'false' ? name === 'true' : name;
+}
+
+export function tuple(...items: Term[]): Tuple {
+  return new Tuple(items);
+}
+
+export function isAtom(term: Term): term is Atom {
+  return typeof term === 'string' || typeof term === 'boolean';
+}
+
+export function isInteger(term: Term): term is Integer | Time {
+  return typeof term === 'number' || typeof term === 'bigint' || term instanceof Time;
+}
+
+export function isNumber(term: Term): term is Integer | Time | Float {
+  return term instanceof Float || isInteger(term);
+}
+
+export function isBinary(term: Term): term is Buffer {
+  return term instanceof Uint8Array;
+}
+
+export function isBitstring(term: Term): term is Buffer | Bits {
+  return isBinary(term) || term instanceof Bits;
+}
+
+export function isList(term: Term): term is List {
+  return Array.isArray(term);
+}
+
+/** A number's value, which JavaScript's `<` and `==` compare exactly. */
+export function numericValue(term: Integer | Time | Float): number | bigint {
+  if (typeof term !== 'object') return term;
+  return term instanceof Float ? term.value : term.ms;
+}
