@@ -2,6 +2,8 @@
 import { Command, CommanderError } from 'commander';
 import { VERSION } from '../lib/runtime/package.ts';
 import { UserError } from '../lib/user-error.ts';
+import { defineRoles } from './commands/roles.ts';
+import { defineUp } from './commands/up.ts';
 
 const EXIT_FAILURE = 1;
 const EXIT_USAGE = 2;
@@ -12,6 +14,9 @@ const program = new Command('stdf')
   .version(VERSION)
   .showHelpAfterError('Add --help to see how it is used.')
   .exitOverride();
+
+defineUp(program);
+defineRoles(program);
 
 try {
   await program.parseAsync();

@@ -16,7 +16,7 @@ export interface Plan extends Stamp {
   readonly admitPerSecond: number;
 }
 
-export type Phase = 'running' | 'draining' | 'closing' | 'saving';
+export type Phase = 'running' | 'draining' | 'closing' | 'saving' | 'closed';
 
 export interface Program {
   readonly generation: number;

@@ -1,4 +1,4 @@
-import type { Duplex } from 'node:stream';
+import type { EventEmitter } from 'node:events';
 import type { ChannelOptions } from '@grpc/grpc-js';
 import type { Link, Receiver } from '../cluster/world.ts';
 import { MAX_MESSAGE_BYTES, MIB } from '../limits.ts';
@@ -17,7 +17,7 @@ export const CHANNEL_OPTIONS: ChannelOptions = {
 export const asIs = (bytes: Buffer): Buffer => bytes;
 
 export interface StreamEnd<Out, In> {
-  readonly stream: Duplex;
+  readonly stream: EventEmitter & { write(bytes: Buffer): unknown };
   readonly outgoing: Codec<Out>;
   readonly incoming: Codec<In>;
   /** Abandons the call. */

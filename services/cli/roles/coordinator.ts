@@ -1,0 +1,106 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { startAdmin } from '../../coordinator/admin/server.ts';
+import { Coordinator } from '../../coordinator/coordinator.ts';
+import { acceptOperator } from '../../coordinator/operator-port.ts';
+import { watchProblems } from '../../coordinator/problem-watcher.ts';
+import { Unfit } from '../../forwarder/destination.ts';
+import { openOutlet } from '../../forwarder/outlet.ts';
+import type { RuleSetSpec } from '../../lib/cluster/rule-set.ts';
+import { SECOND_MS } from '../../lib/limits.ts';
+import type { Rules } from '../../lib/rules/model.ts';
+import { systemClock } from '../../lib/runtime/clock.ts';
+import { grpcNetwork } from '../../lib/runtime/grpc-client.ts';
+import { openMemberPort } from '../../lib/runtime/grpc-server.ts';
+import { joinAddress } from '../../lib/runtime/listen.ts';
+import type { Log } from '../../lib/runtime/log.ts';
+import { messageOf, UserError } from '../../lib/user-error.ts';
+import type { RuleSetSettings } from '../rule-set-settings.ts';
+import { type MemberSettings, securityOf } from '../settings.ts';
+import { announce, beginRole, type SupervisorMessage, stopSignal, tellSupervisor, when } from './role.ts';
+import { RuleWatcher } from './rule-watcher.ts';
+
+const VET_TIMEOUT_MS = 5 * SECOND_MS;
+
+export interface CoordinatorSettings extends MemberSettings, RuleSetSettings {
+  readonly listen: string;
+  readonly port: number;
+  readonly cluster: string;
+  readonly state?: string;
+  readonly operated?: boolean;
+  readonly segments: number;
+  readonly newCluster?: number;
+  readonly admin: number;
+  readonly adminHost?: string;
+  readonly adminToken?: string;
+  readonly adminTlsCert?: string;
+  readonly adminTlsKey?: string;
+  readonly adminTlsCa?: string;
+}
+
+export async function runCoordinator(paths: readonly string[], settings: CoordinatorSettings): Promise<void> {
+  const log = beginRole('coordinator', settings);
+  const security = securityOf(settings);
+  const { cluster, segments, listen, newCluster } = settings;
+  // A new cluster has nothing to keep running, so a destination that is down is better refused than waited for.
+  let mustReach = newCluster !== undefined;
+  const port = await openMemberPort({
+    host: listen,
+    port: settings.port,
+    security,
+    insecure: !!settings.insecure,
+    log,
+  });
+  const coordinator = new Coordinator(
+    { clock: systemClock, network: grpcNetwork(security), log },
+    {
+      cluster,
+      segments,
+      operated: !!settings.operated,
+      expectedNodes: newCluster,
+      vet: (spec, rules) => vet(spec, rules, `${cluster}/${spec.name}`, mustReach, log),
+    },
+  );
+  port.serve({
+    Join: coordinator.join,
+    ...(settings.operated && { Operate: acceptOperator(coordinator, systemClock) }),
+  });
+  const stopped = stopSignal();
+  if (!settings.operated) await new RuleWatcher(coordinator, paths, settings, log).start(mustReach);
+  mustReach = false;
+
+  const host = settings.adminHost ?? listen;
+  const tls = { cert: settings.adminTlsCert, key: settings.adminTlsKey, ca: settings.adminTlsCa };
+  const admin = await startAdmin(
+    coordinator,
+    { host, port: settings.admin, token: settings.adminToken, tls, isReady: () => true },
+    log,
+  );
+  watchProblems(coordinator, log);
+  announce(log, 'coordinator', { address: joinAddress(listen, port.port), admin: joinAddress(host, admin.port) });
+  tellSupervisor({ event: 'started', port: port.port, adminPort: admin.port });
+  process.on('message', async ({ end }: SupervisorMessage) => {
+    coordinator.end(end);
+    await when(() => coordinator.isEnded);
+    tellSupervisor({ event: 'ended' });
+  });
+
+  await stopped;
+  coordinator.close();
+  process.exit(0);
+}
+
+async function vet(spec: RuleSetSpec, rules: Rules, identity: string, mustReach: boolean, log: Log): Promise<void> {
+  const outlet = openOutlet(spec.connections, identity, log);
+  const timeOut = async (): Promise<never> => {
+    await sleep(VET_TIMEOUT_MS);
+    throw new UserError(`the destination did not answer within ${VET_TIMEOUT_MS / SECOND_MS} s`);
+  };
+  try {
+    await Promise.race([outlet.prepare(rules.streams), timeOut()]);
+  } catch (error) {
+    if (mustReach || error instanceof Unfit) throw error;
+    log.warn(`${messageOf(error)}; senders are held back until it can be written`);
+  } finally {
+    void outlet.close();
+  }
+}

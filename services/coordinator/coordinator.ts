@@ -1,0 +1,258 @@
+import type { Orders, Report, Roster, Settings, Tap } from '../lib/cluster/control-messages.ts';
+import type { RuleSetSpec } from '../lib/cluster/rule-set.ts';
+import type { ClusterStatus, ClusterView, TapFilter } from '../lib/cluster/status.ts';
+import { type Acceptor, Alarm, type Cancel, every, type World } from '../lib/cluster/world.ts';
+import type { Decision } from '../lib/engine/contract.ts';
+import { FORGET_SILENT_TICKS, HEARTBEAT_TICKS, LOST_AFTER_MS, TICK_MS } from '../lib/limits.ts';
+import { Epochs } from './epochs.ts';
+import { Planner } from './planner.ts';
+import { RuleBook, type Vet } from './rule-book.ts';
+import { type Condition, conditionOf, statusOf } from './rule-set-status.ts';
+import { isNode, type NodeSession, Session } from './session.ts';
+
+/** Reports that come this close together are answered by one plan. */
+const PLAN_DELAY_MS = 5;
+
+export interface CoordinatorOptions {
+  readonly cluster: string;
+  readonly segments: number;
+  /** Rule sets come from the operator, so a loadbalancer is ready even with none. */
+  readonly operated: boolean;
+  /** Says that the cluster is new, and how many nodes it starts with. */
+  readonly expectedNodes?: number;
+  readonly vet: Vet;
+}
+
+/** Knows the members, and gives each the plans that concern it. All its state is rebuilt from their reports. */
+export class Coordinator implements ClusterView {
+  readonly #world: World;
+  readonly #options: CoordinatorOptions;
+  readonly #epochs: Epochs;
+  readonly #sessions = new Map<string, Session>();
+  readonly #planners = new Map<string, Planner>();
+  readonly #taps = new Map<number, { readonly tap: Tap; onSample(decision: Decision): void }>();
+  readonly #planSoon: Alarm;
+  readonly #stopTicking: Cancel;
+  readonly #startedMs: number;
+  readonly #rebuiltAtMs: number;
+  /** The rule sets that there should be, once that is known. */
+  #names: readonly string[] | undefined;
+  #tapsOpened = 0;
+  #wasReady = false;
+  #isClosed = false;
+
+  constructor(world: World, options: CoordinatorOptions) {
+    this.#world = world;
+    this.#options = options;
+    this.#epochs = new Epochs(world.clock);
+    this.#startedMs = world.clock.wallMs();
+    this.#rebuiltAtMs = world.clock.elapsedMs() + LOST_AFTER_MS;
+    this.#planSoon = new Alarm(world.clock, () => this.#plan());
+    this.#stopTicking = every(world.clock, TICK_MS, () => this.#tick());
+  }
+
+  readonly join: Acceptor<'Join'> = (link) => {
+    let session: Session | undefined;
+    return {
+      message: (report) => {
+        session ??= this.#register(new Session(link, report));
+        if (this.#sessions.get(report.member.id) === session) this.#hear(session, report);
+      },
+      closed: (reason) => session && this.#remove(session, reason),
+    };
+  };
+
+  /** Drops every other rule set, with its state. */
+  keepOnly(names: readonly string[]): void {
+    this.#names = names;
+    for (const name of this.#planners.keys()) if (!names.includes(name)) this.#planners.delete(name);
+    this.#wake();
+  }
+
+  /** Resolves to the reason if the spec is refused. The last good one then stays in force. */
+  async propose(spec: RuleSetSpec, again = false): Promise<string | undefined> {
+    const refusal = await this.#planner(spec.name).book.propose(spec, again);
+    this.#wake();
+    return refusal;
+  }
+
+  /** Shows in status why a rule set's files could not even be read. */
+  refuse(ruleSet: string, message: string): void {
+    this.#planner(ruleSet).book.refuse('', message);
+  }
+
+  /** Drains every rule set, for the end of the whole cluster. */
+  end(ending: 'closing' | 'saving'): void {
+    for (const planner of this.#planners.values()) planner.ending = ending;
+    this.#wake();
+  }
+
+  get isEnded(): boolean {
+    return this.#conditions().every(({ state }) => state === 'drained');
+  }
+
+  #conditions(): Condition[] {
+    const loadbalancers = this.#loadbalancers();
+    return [...this.#planners.values()].map((planner) =>
+      conditionOf(planner, this.#nodesOf(planner.name), loadbalancers),
+    );
+  }
+
+  status(): ClusterStatus {
+    const loadbalancers = this.#loadbalancers();
+    const nodes = [...this.#sessions.values()].filter(isNode);
+    return {
+      cluster: this.#options.cluster,
+      nowMs: this.#world.clock.wallMs(),
+      startedMs: this.#startedMs,
+      loadbalancers: loadbalancers
+        .filter(({ isSilent }) => !isSilent)
+        .map(({ report }) => JSON.parse(report.loadbalancer as string)),
+      ruleSets: [...this.#planners.values()].map((planner) =>
+        statusOf(planner, this.#nodesOf(planner.name), loadbalancers),
+      ),
+      nodesWithoutRules: nodes
+        .filter(({ report }) => !this.#planners.get(report.node.ruleSet)?.book.source)
+        .map(({ member, report }) => ({ name: member.name, ruleSet: report.node.ruleSet })),
+    };
+  }
+
+  tap(filter: TapFilter, onSample: (decision: Decision) => void): () => void {
+    const id = ++this.#tapsOpened;
+    this.#taps.set(id, { tap: { ...filter, id }, onSample });
+    this.#wake();
+    return () => {
+      this.#taps.delete(id);
+      this.#wake();
+    };
+  }
+
+  close(): void {
+    this.#isClosed = true;
+    this.#stopTicking();
+    this.#planSoon.cancel();
+    for (const { link } of this.#sessions.values()) link.close();
+  }
+
+  #planner(name: string): Planner {
+    let planner = this.#planners.get(name);
+    if (planner === undefined) {
+      const log = this.#options.operated ? this.#world.log.child({ ruleSet: name }) : this.#world.log;
+      const { segments, expectedNodes, vet } = this.#options;
+      const options = { segments, expectedNodes, rebuiltAtMs: this.#rebuiltAtMs };
+      planner = new Planner({ ...this.#world, log }, name, new RuleBook(log, vet), this.#epochs, options);
+      this.#planners.set(name, planner);
+    }
+    return planner;
+  }
+
+  #loadbalancers(): Session[] {
+    return [...this.#sessions.values()].filter(({ report }) => report.loadbalancer !== undefined);
+  }
+
+  #nodesOf(ruleSet: string): NodeSession[] {
+    return [...this.#sessions.values()].filter(isNode).filter(({ report }) => report.node.ruleSet === ruleSet);
+  }
+
+  #register(session: Session): Session {
+    const { id, name, host, pid } = session.member;
+    this.#sessions.get(id)?.link.close();
+    this.#sessions.set(id, session);
+    this.#world.log.info(
+      { member: name, host, memberPid: pid },
+      `a ${isNode(session) ? 'node' : 'loadbalancer'} joined`,
+    );
+    this.#wake();
+    return session;
+  }
+
+  #remove(session: Session, reason: string): void {
+    const { id, name } = session.member;
+    if (this.#sessions.get(id) !== session) return;
+    this.#sessions.delete(id);
+    if (isNode(session)) {
+      const planner = this.#planners.get(session.report.node.ruleSet);
+      planner?.history.noteDeparture(session, this.#world.clock.elapsedMs());
+      planner?.quarantine.forget(id);
+    }
+    if (session.report.leaving) this.#world.log.info({ member: name }, 'a member left');
+    else this.#world.log.warn({ member: name, reason }, 'lost a member');
+    this.#wake();
+  }
+
+  #hear(session: Session, report: Report): void {
+    const before = session.report;
+    session.hear(report);
+    for (const orders of report.orders) {
+      const { ruleSet } = orders.plan;
+      if (this.#names?.includes(ruleSet) ?? true) this.#planner(ruleSet).inherit(orders, isNode(session));
+    }
+    for (const { tap, decision } of report.node?.samples ?? []) this.#taps.get(tap)?.onSample(JSON.parse(decision));
+    if (digest(report) !== digest(before)) this.#wake();
+  }
+
+  #wake(): void {
+    if (!this.#isClosed) this.#planSoon.within(PLAN_DELAY_MS);
+  }
+
+  #tick(): void {
+    for (const session of this.#sessions.values()) {
+      session.quietTicks++;
+      if (++session.silentTicks <= FORGET_SILENT_TICKS) continue;
+      session.link.close();
+      this.#remove(session, 'it stopped reporting');
+    }
+    this.#plan();
+  }
+
+  #plan(): void {
+    const loadbalancers = this.#loadbalancers();
+    for (const planner of this.#planners.values()) planner.step(this.#nodesOf(planner.name), loadbalancers);
+    const roster = this.#roster();
+    const rosterText = JSON.stringify(roster) ?? '';
+    for (const session of this.#sessions.values()) {
+      const orders = this.#newOrders(session);
+      const isNews = rosterText !== session.toldRoster;
+      if (orders.length === 0 && !isNews && session.quietTicks < HEARTBEAT_TICKS) continue;
+      session.link.send({ orders, roster: isNews ? roster : undefined });
+      session.toldRoster = rosterText;
+      session.quietTicks = 0;
+    }
+  }
+
+  #roster(): Roster | undefined {
+    if (this.#names === undefined) return undefined;
+    const isServing = ({ segments, settled }: Condition): boolean =>
+      segments.total > 0 && segments.unavailable === 0 && settled;
+    this.#wasReady ||= this.#options.operated || this.#conditions().some(isServing);
+    return { ruleSets: this.#names, ready: this.#wasReady, taps: [...this.#taps.values()].map(({ tap }) => tap) };
+  }
+
+  #newOrders(session: Session): Orders[] {
+    const orders: Orders[] = [];
+    for (const { name, plan, book } of this.#planners.values()) {
+      const { settings } = book;
+      if (!plan || !settings || (isNode(session) && session.report.node.ruleSet !== name)) continue;
+      const told = session.told.get(name);
+      if (told?.plan === plan && told.settings === settings) continue;
+      session.told.set(name, { plan, settings });
+      orders.push({ plan, identity: `${this.#options.cluster}/${name}`, settings: settingsFor(session, settings) });
+    }
+    return orders;
+  }
+}
+
+/** Each role gets only the secrets that it uses. */
+function settingsFor(session: Session, settings: Settings): Settings {
+  const { mqtt, kafka, ...outlet } = settings.connections;
+  return { ...settings, connections: isNode(session) ? outlet : { destination: '', envelope: false, mqtt, kafka } };
+}
+
+/** Changes when a report has news that should not wait for the next tick. */
+function digest({ leaving, progress, node }: Report): number {
+  let digest = Number(leaving) + (node?.declined.length ?? 0);
+  for (const { revision, drained } of progress) digest += revision + Number(drained);
+  for (const { epoch, confirmed, finished } of node?.copies ?? [])
+    digest += (epoch % 1e9) + Number(confirmed) + Number(finished);
+  return digest;
+}

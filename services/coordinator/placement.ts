@@ -1,0 +1,141 @@
+/** Who owns and who copies each segment. Plain functions from what nodes report to the next assignments. */
+import { type Assignment, isConfirmed } from '../lib/cluster/plan.ts';
+import type { Handover } from '../lib/cluster/status.ts';
+import { best } from '../lib/cluster/totals.ts';
+import { chooseTargets } from './balance.ts';
+import { Census, isStaying, type Nodes, type NodeView, staying } from './node-view.ts';
+import { choosePeers } from './peers.ts';
+
+export interface Situation {
+  /** The nodes that are alive. */
+  readonly nodes: Nodes;
+  /** Above every epoch so far. All that changes in this step takes it. */
+  readonly epoch: number;
+  /** Whether the wait for a segment's missing copies is over. */
+  isGivenUp(segment: number): boolean;
+}
+
+export interface Move {
+  readonly from: string;
+  readonly to: string;
+  readonly reason: Handover['reason'];
+}
+
+export interface Placement {
+  readonly segments: readonly Assignment[];
+  /** Segments that no living node can serve yet. */
+  readonly orphans: readonly number[];
+  readonly moves: readonly Move[];
+}
+
+/** Before the first placement. */
+export const UNASSIGNED: Assignment = {
+  incarnation: 0,
+  since: 0,
+  epoch: 0,
+  confirmedEpoch: 0,
+  owner: '',
+  peers: [],
+  target: '',
+  home: '',
+};
+
+/** One step towards an even spread with two copies of everything. An assignment that stays is the same object. */
+export function place(before: readonly Assignment[], situation: Situation): Placement {
+  const { nodes, epoch } = situation;
+  const moves: Move[] = [];
+  const orphans: number[] = [];
+  const owners = new Census(before.map((assignment) => assignment.owner));
+  let segments = before.map((old, segment) => {
+    const assignment = noteConfirmation(old, segment, nodes);
+    if (hasOwner(assignment, segment, nodes))
+      return advanceMove(withoutAbsent(assignment, situation), situation, moves);
+    const next = findOwner(assignment, segment, situation, owners);
+    if (next === undefined) orphans.push(segment);
+    else if (old.owner !== '') {
+      moves.push({ from: old.owner, to: next.owner, reason: next.incarnation === epoch ? 'lost' : 'failover' });
+    }
+    return next ?? assignment;
+  });
+  segments = chooseTargets(segments, nodes).map((assignment) => copyToTarget(assignment, epoch));
+  return { segments: choosePeers(segments, nodes, epoch), orphans, moves };
+}
+
+export function hasOwner({ owner, since }: Assignment, segment: number, nodes: Nodes): boolean {
+  const node = nodes.get(owner);
+  return node !== undefined && node.declined.get(segment) !== since;
+}
+
+function noteConfirmation(assignment: Assignment, segment: number, nodes: Nodes): Assignment {
+  const copy = nodes.get(assignment.owner)?.copies.get(segment);
+  const isNews = copy?.confirmed && copy.epoch === assignment.epoch && !isConfirmed(assignment);
+  return isNews ? { ...assignment, confirmedEpoch: assignment.epoch } : assignment;
+}
+
+function withoutAbsent(assignment: Assignment, { nodes, epoch }: Situation): Assignment {
+  let next = assignment;
+  if (next.home !== '' && !isStaying(nodes, next.home)) next = { ...next, home: '' };
+  if (next.target !== '' && !isStaying(nodes, next.target)) next = { ...next, target: '' };
+  const peers = next.peers.filter((peer) => nodes.has(peer));
+  return peers.length === next.peers.length ? next : { ...next, peers, epoch };
+}
+
+/**
+ * Prefers a node that the owner had to wait for, since it holds all that was released. Any other copy may be behind,
+ * so it serves only when the wait is over, and is still better than starting from nothing.
+ */
+function findOwner(
+  assignment: Assignment,
+  segment: number,
+  situation: Situation,
+  owners: Census,
+): Assignment | undefined {
+  const { nodes, epoch } = situation;
+  const isListed = (node: NodeView): boolean => node.id === assignment.owner || assignment.peers.includes(node.id);
+  const epochOf = (node: NodeView): number => {
+    const copy = node.copies.get(segment);
+    return copy?.incarnation === assignment.incarnation ? copy.epoch : -1;
+  };
+  const holders = [...nodes.values()].filter((node) => epochOf(node) >= assignment.confirmedEpoch);
+  const heir = best(holders, (node) => [
+    Number(!isListed(node)),
+    -epochOf(node),
+    Number(node.leaving),
+    owners.of(node.id),
+  ]);
+  const isOver = assignment.owner === '' || situation.isGivenUp(segment);
+  if (!isOver && !(heir && isListed(heir))) return undefined;
+
+  const owner = heir ?? best(staying(nodes), (node) => [owners.of(node.id)]);
+  if (owner === undefined) return undefined;
+  owners.move(assignment.owner, owner.id);
+  if (heir === undefined) return { ...UNASSIGNED, incarnation: epoch, since: epoch, epoch, owner: owner.id };
+  const peers = assignment.peers.filter((peer) => peer !== heir.id && nodes.has(peer));
+  return { ...assignment, since: epoch, epoch, owner: heir.id, peers, target: '', home: '' };
+}
+
+/** The first half of a move: the target becomes one more peer. */
+function copyToTarget(assignment: Assignment, epoch: number): Assignment {
+  const { target, peers } = assignment;
+  if (target === '' || peers.includes(target)) return assignment;
+  return { ...assignment, peers: [...peers.slice(0, 1), target], epoch };
+}
+
+/** The second half: once the target holds the segment, it takes over just as if the owner had died. */
+function advanceMove(assignment: Assignment, { nodes, epoch }: Situation, moves: Move[]): Assignment {
+  const { owner, peers, target, home } = assignment;
+  if (!peers.includes(target) || !isConfirmed(assignment)) return assignment;
+  const others = peers.filter((peer) => peer !== target && isStaying(nodes, peer));
+  const isLeaving = !isStaying(nodes, owner);
+  const reason = isLeaving ? 'leave' : home === target ? 'return' : home === '' ? 'rebalance' : 'offload';
+  moves.push({ from: owner, to: target, reason });
+  return {
+    ...assignment,
+    since: epoch,
+    epoch,
+    owner: target,
+    peers: isLeaving && others.length > 0 ? others : [owner],
+    target: '',
+    home: home === target ? '' : home,
+  };
+}

@@ -1,0 +1,213 @@
+import type {
+  Append,
+  BlockAck,
+  ChunkAck,
+  Confirmation,
+  Delivery,
+  Entry,
+  Step,
+  UnreadableSpan,
+} from '../lib/cluster/data-messages.ts';
+import type { Assignment } from '../lib/cluster/plan.ts';
+import { Rate } from '../lib/cluster/rate.ts';
+import { type Block, standing } from '../lib/formats/block.ts';
+import { MIN_LOG_BYTES, MINUTE_MS } from '../lib/limits.ts';
+import { Replica } from './replica.ts';
+import type { SegmentName, SegmentState } from './segment-state.ts';
+
+/** About what a peer spends on keeping an entry, and on each of its spans, beside the records. */
+const ENTRY_BYTES = 400;
+const SPAN_BYTES = 100;
+const NOTHING = -1;
+
+interface Peer {
+  /** The epoch at which it was added. What it confirmed before that, it may since have dropped. */
+  readonly addedAt: number;
+  /** It has been sent a snapshot on its present stream, so entries can follow. */
+  primed: boolean;
+  /** What it has confirmed. */
+  epoch: number;
+  position: number;
+}
+
+interface Debt<Sender> {
+  readonly sender: Sender;
+  readonly ack: ChunkAck;
+  /** The answer is true once the log is safe up to here. */
+  readonly position: number;
+}
+
+/** Where a segment's messages go. It decides what may be sent, and its caller how. */
+export interface Outbox<Sender> {
+  reaches(peer: string): boolean;
+  append(peer: string, append: Append, bytes: number): void;
+  block(forwarder: string, block: Block): void;
+  ack(sender: Sender, ack: ChunkAck): void;
+}
+
+/**
+ * A segment during one owner's tenure. Its rule: output leaves only when every peer holds the entries behind it, and
+ * a chunk is acknowledged only when that output is written as well. A peer that has taken over confirms nothing more,
+ * so a stale owner falls silent by itself.
+ */
+export class OwnedSegment<Sender> {
+  readonly name: SegmentName;
+  readonly since: number;
+  readonly state: SegmentState;
+  readonly bytesIn: Rate = new Rate();
+  epoch = 0;
+  /** No chunk has come since the last `finish`. */
+  isFinished = false;
+  /** The node that has the blocks in flight. */
+  forwarder = '';
+  #peers = new Map<string, Peer>();
+  #unsent: Entry[] = [];
+  #unsentBytes = 0;
+  #logBytes = 0;
+  #snapshotBytes = 0;
+  /** What the peers were last told. */
+  #told = { epoch: 0, written: 0 };
+  #blocksInFlight = 0;
+  #silenceMs = 0;
+  readonly #debts: Debt<Sender>[] = [];
+
+  constructor(name: SegmentName, assignment: Assignment, state: SegmentState) {
+    this.name = name;
+    this.since = assignment.since;
+    this.state = state;
+    this.follow(assignment);
+  }
+
+  /** Takes up a change of peers. */
+  follow({ epoch, peers }: Assignment): void {
+    this.epoch = epoch;
+    this.#peers = new Map(
+      peers.map((id) => [id, this.#peers.get(id) ?? { addedAt: epoch, primed: false, epoch: 0, position: NOTHING }]),
+    );
+  }
+
+  get isConfirmed(): boolean {
+    return [...this.#peers.values()].every((peer) => peer.epoch === this.epoch);
+  }
+
+  /** All that it has applied is held by the peers and written. */
+  get isQuiet(): boolean {
+    return this.#safePosition() === this.state.position;
+  }
+
+  get hasBlocksInFlight(): boolean {
+    return this.#blocksInFlight > 0;
+  }
+
+  take(sender: Sender, { generation, chunk }: Delivery): void {
+    const isRepeat = this.state.hasApplied(chunk);
+    const misrouted = !isRepeat && generation < this.state.program.routingSince;
+    const unreadable = isRepeat || misrouted ? [] : this.append({ chunk });
+    const ack = { segment: this.name.segment, since: this.since, sequence: chunk.sequence, misrouted, unreadable };
+    this.#debts.push({ sender, ack, position: this.state.position });
+  }
+
+  append({ chunk, program, finish }: Step): readonly UnreadableSpan[] {
+    const entry: Entry = { epoch: this.epoch, elapsedMs: this.#silenceMs, chunk, program, finish };
+    this.#silenceMs = 0;
+    this.#unsent.push(entry);
+    this.#unsentBytes += ENTRY_BYTES + (chunk ? chunk.data.length + SPAN_BYTES * chunk.spans.length : 0);
+    if (chunk) this.bytesIn.add(chunk.data.length);
+    if (chunk || finish) this.isFinished = finish === true;
+    return this.state.apply(entry);
+  }
+
+  /** Time rides on the next entry, and gets an entry of its own only when something may come of it. */
+  elapse(ms: number): void {
+    this.#silenceMs += ms;
+    const { quietForMs } = this.state.partition;
+    if (this.#silenceMs >= Math.min(quietForMs, MINUTE_MS)) this.append({});
+  }
+
+  peerConnected(id: string): void {
+    const peer = this.#peers.get(id);
+    if (peer) peer.primed = false;
+  }
+
+  peerConfirmed(id: string, { since, epoch, position }: Confirmation): void {
+    const peer = this.#peers.get(id);
+    if (peer === undefined || since !== this.since || epoch < peer.addedAt) return;
+    peer.epoch = Math.max(peer.epoch, epoch);
+    peer.position = Math.max(peer.position, position);
+  }
+
+  /** Sends the blocks that are not yet written again, to this node. */
+  forwardTo(forwarder: string): void {
+    this.forwarder = forwarder;
+    this.#blocksInFlight = 0;
+  }
+
+  blocksWritten(ack: BlockAck): void {
+    const last = this.state.unwritten.findLast((block) => standing(block, ack) === 'repeat');
+    if (last) this.#blocksInFlight = Math.max(0, this.#blocksInFlight - this.state.markWritten(last.position));
+  }
+
+  /** With `thorough`, peers also hear of nothing more than what was written, which spares a successor repeats. */
+  replicate(outbox: Outbox<Sender>, thorough: boolean): void {
+    const { since, epoch } = this;
+    const { position, written } = this.state;
+    const hasNews =
+      this.#unsent.length > 0 || epoch !== this.#told.epoch || (thorough && written !== this.#told.written);
+    this.#logBytes += this.#unsentBytes;
+    const mustTrim = this.#logBytes > Math.max(MIN_LOG_BYTES, this.#snapshotBytes);
+    const { segment } = this.name;
+    let snapshot: Buffer | undefined;
+    for (const [id, peer] of this.#peers) {
+      if (!outbox.reaches(id)) continue;
+      if (mustTrim || !peer.primed) {
+        snapshot ??= this.state.snapshot();
+        peer.primed = true;
+        outbox.append(id, { segment, since, epoch, position, written, snapshot, entries: [] }, snapshot.length);
+      } else if (hasNews) {
+        outbox.append(id, { segment, since, epoch, position, written, entries: this.#unsent }, this.#unsentBytes);
+      }
+    }
+    if (snapshot) this.#snapshotBytes = snapshot.length;
+    if (mustTrim) this.#logBytes = 0;
+    if (hasNews) this.#told = { epoch, written };
+    this.#unsent = [];
+    this.#unsentBytes = 0;
+  }
+
+  releaseBlocks(outbox: Outbox<Sender>): void {
+    const confirmed = this.#confirmedPosition();
+    const { unwritten } = this.state;
+    while (this.#blocksInFlight < unwritten.length && unwritten[this.#blocksInFlight].position <= confirmed) {
+      outbox.block(this.forwarder, unwritten[this.#blocksInFlight++]);
+    }
+  }
+
+  acknowledge(outbox: Outbox<Sender>): void {
+    const safe = this.#safePosition();
+    let paid = 0;
+    for (const { sender, ack, position } of this.#debts) {
+      if (position > safe) break;
+      outbox.ack(sender, ack);
+      paid++;
+    }
+    if (paid > 0) this.#debts.splice(0, paid);
+  }
+
+  /** Its state stays on as a copy, in case the next owner dies before it has filled a peer. */
+  retire(): Replica {
+    const { name, since, epoch } = this;
+    const { position, written } = this.state;
+    const snapshot = this.state.snapshot();
+    return new Replica(name, { segment: name.segment, since, epoch, position, written, snapshot, entries: [] });
+  }
+
+  #confirmedPosition(): number {
+    let position = this.state.position;
+    for (const peer of this.#peers.values()) position = Math.min(position, peer.position);
+    return position;
+  }
+
+  #safePosition(): number {
+    return Math.min(this.#confirmedPosition(), this.state.written);
+  }
+}

@@ -1,0 +1,143 @@
+import type { Chunk, Entry, PackedBlock, UnreadableSpan } from '../lib/cluster/data-messages.ts';
+import { BlockPacker, BlockUnpacker } from '../lib/cluster/packed-blocks.ts';
+import type { Program } from '../lib/cluster/plan.ts';
+import type { Engine, Partition } from '../lib/engine/contract.ts';
+import type { Block } from '../lib/formats/block.ts';
+import { codecOf } from '../lib/runtime/protocol.ts';
+import { UserError } from '../lib/user-error.ts';
+import { Applied, type AppliedMarks } from './applied.ts';
+
+const SNAPSHOT_FORMAT = 1;
+
+/** As in proto/stdf/v1/snapshot.proto. */
+interface Snapshot extends AppliedMarks {
+  readonly format: number;
+  readonly position: number;
+  readonly program: Program;
+  readonly partition: Buffer;
+  readonly layouts: readonly string[];
+  readonly unwritten: readonly PackedBlock[];
+}
+
+const snapshots = codecOf<Snapshot>('Snapshot');
+const NONE: readonly UnreadableSpan[] = [];
+
+export type EngineSource = (program: Program) => Engine;
+
+export interface SegmentName {
+  readonly segment: number;
+  readonly incarnation: number;
+}
+
+/** All that a segment's log determines. The same entries give the same state and blocks on any node. */
+export class SegmentState {
+  readonly #name: SegmentName;
+  readonly #engineFor: EngineSource;
+  readonly #applied: Applied;
+  #engine: Engine;
+  program: Program;
+  partition: Partition;
+  position: number;
+  /** Output that is not known to be in the destination, in order. */
+  readonly unwritten: Block[];
+
+  private constructor(name: SegmentName, engineFor: EngineSource, program: Program, saved?: Snapshot) {
+    this.#name = name;
+    this.#engineFor = engineFor;
+    this.#applied = new Applied(saved);
+    this.#engine = engineFor(program);
+    this.program = program;
+    this.partition = saved ? this.#engine.restore(saved.partition) : this.#engine.createPartition();
+    this.position = saved?.position ?? 0;
+    this.unwritten = saved ? new BlockUnpacker().unpack({ layouts: saved.layouts, blocks: saved.unwritten }) : [];
+  }
+
+  static empty(name: SegmentName, engineFor: EngineSource, program: Program): SegmentState {
+    return new SegmentState(name, engineFor, program);
+  }
+
+  static restore(name: SegmentName, engineFor: EngineSource, snapshot: Buffer): SegmentState {
+    const saved = snapshots.decode(snapshot);
+    if (saved.format > SNAPSHOT_FORMAT) {
+      throw new UserError(`the snapshot has format ${saved.format}, which needs a later release of STDF`);
+    }
+    // A copy, since a slice would keep the whole snapshot alive.
+    const program = { ...saved.program, source: Buffer.from(saved.program.source) };
+    return new SegmentState(name, engineFor, program, saved);
+  }
+
+  snapshot(): Buffer {
+    const { layouts, blocks: unwritten } = new BlockPacker().pack(this.unwritten);
+    const { position, program } = this;
+    const partition = this.partition.snapshot();
+    return snapshots.encode({
+      format: SNAPSHOT_FORMAT,
+      position,
+      program,
+      partition,
+      layouts,
+      unwritten,
+      ...this.#applied.marks(),
+    });
+  }
+
+  hasApplied(chunk: Chunk): boolean {
+    return this.#applied.has(chunk);
+  }
+
+  /** Gives the spans of the entry's chunk that had unreadable records. */
+  apply({ epoch, elapsedMs, chunk, program, finish }: Entry): readonly UnreadableSpan[] {
+    // A change of rules closes windows into the old rules' output.
+    const engine = this.#engine;
+    if (elapsedMs > 0) this.partition.elapse(elapsedMs);
+    const unreadable = chunk ? this.#push(chunk) : NONE;
+    if (program) this.#switchTo(program);
+    if (finish) this.partition.finish();
+
+    const position = ++this.position;
+    const parts = engine.takeOutput();
+    if (parts.length > 0) {
+      const { segment, incarnation } = this.#name;
+      this.unwritten.push({ segment, incarnation, epoch, position, layout: engine.layout, parts });
+    }
+    return unreadable;
+  }
+
+  /** Forgets blocks up to this position, and says how many there were. */
+  markWritten(position: number): number {
+    let count = 0;
+    while (count < this.unwritten.length && this.unwritten[count].position <= position) count++;
+    this.unwritten.splice(0, count);
+    return count;
+  }
+
+  /** All output up to this position is in the destination. */
+  get written(): number {
+    return this.unwritten.length === 0 ? this.position : this.unwritten[0].position - 1;
+  }
+
+  #push(chunk: Chunk): readonly UnreadableSpan[] {
+    this.#applied.add(chunk);
+    let unreadable = NONE;
+    let end = 0;
+    for (let span = 0; span < chunk.spans.length; span++) {
+      const { length, dataset, context, arrivalMs, origin } = chunk.spans[span];
+      end += length;
+      if (origin && !this.#applied.admit(origin, arrivalMs)) continue;
+      const problem = this.partition.push(
+        { dataset, context, data: chunk.data.subarray(end - length, end) },
+        arrivalMs,
+      );
+      if (problem) unreadable = [...unreadable, { span, ...problem }];
+    }
+    return unreadable;
+  }
+
+  #switchTo(program: Program): void {
+    if (program.version !== this.program.version) {
+      this.#engine = this.#engineFor(program);
+      this.partition = this.#engine.adopt(this.partition);
+    }
+    this.program = program;
+  }
+}

@@ -1,0 +1,55 @@
+import type { Sample, Tap } from '../lib/cluster/control-messages.ts';
+import type { Decision, Observer, Outcome } from '../lib/engine/contract.ts';
+import { MAX_TAP_SAMPLES_PER_SECOND, SECOND_MS, TICK_MS } from '../lib/limits.ts';
+import type { Log } from '../lib/runtime/log.ts';
+
+const SAMPLES_PER_TICK = (MAX_TAP_SAMPLES_PER_SECOND * TICK_MS) / SECOND_MS;
+
+/** Samples decisions for whoever taps the cluster, and logs every one at `-vvv`. */
+export class Taps implements Observer {
+  readonly #log: Log;
+  readonly #isTracing: boolean;
+  #taps: { readonly tap: Tap; allowance: number }[] = [];
+  #samples: Sample[] = [];
+
+  constructor(log: Log) {
+    this.#log = log;
+    this.#isTracing = log.isLevelEnabled('trace');
+  }
+
+  get isInUse(): boolean {
+    return this.#isTracing || this.#taps.length > 0;
+  }
+
+  set(taps: readonly Tap[]): void {
+    this.#taps = taps.map((tap) => ({ tap, allowance: SAMPLES_PER_TICK }));
+  }
+
+  tick(): void {
+    for (const each of this.#taps) each.allowance = SAMPLES_PER_TICK;
+  }
+
+  take(): Sample[] {
+    return this.#samples.splice(0);
+  }
+
+  wants(dataset: string, key: string, outcome: Outcome): boolean {
+    return (
+      this.#isTracing || this.#taps.some(({ tap, allowance }) => allowance > 0 && suits(tap, dataset, key, outcome))
+    );
+  }
+
+  see(decision: Decision): void {
+    this.#log.trace(decision, 'decided');
+    for (const each of this.#taps) {
+      if (each.allowance <= 0 || !suits(each.tap, decision.dataset, decision.key, decision.outcome)) continue;
+      each.allowance--;
+      this.#samples.push({ tap: each.tap.id, decision: JSON.stringify(decision) });
+    }
+  }
+}
+
+function suits(tap: Tap, dataset: string, key: string, outcome: Outcome): boolean {
+  const isLost = outcome === 'dropped' || outcome === 'dead';
+  return tap.dataset === dataset && (tap.key ?? key) === key && (isLost || !tap.droppedOnly);
+}

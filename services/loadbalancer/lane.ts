@@ -1,0 +1,147 @@
+import type { Chunk, Origin, Span } from '../lib/cluster/data-messages.ts';
+import { KIB } from '../lib/limits.ts';
+import type { Ticket } from './ticket.ts';
+
+const MIN_CAPACITY = 4 * KIB;
+/** Below this, a loop beats a call into the runtime. */
+const NATIVE_COPY_BYTES = 256;
+
+/** What the records of a span have in common. */
+export interface Label {
+  readonly dataset: string;
+  readonly context: string;
+  readonly arrivalMs: number;
+  readonly origin: Origin | undefined;
+  readonly ticket: Ticket | undefined;
+}
+
+/** A chunk that is not yet acknowledged. */
+export interface Parcel {
+  readonly sequence: number;
+  /** Of the program that routed it. */
+  readonly generation: number;
+  readonly sealedAtMs: number;
+  readonly spans: readonly Span[];
+  /** One for each span. */
+  readonly tickets: readonly (Ticket | undefined)[];
+  /** Counted from the first byte that the lane ever held. */
+  readonly start: number;
+  readonly bytes: number;
+  readonly records: number;
+}
+
+/**
+ * One segment's records in a loadbalancer: sealed chunks that wait for their acknowledgement, then those still being
+ * gathered. They share one buffer that is used over and over, so a steady flow allocates no bytes.
+ */
+export class Lane {
+  readonly segment: number;
+  readonly parcels: Parcel[] = [];
+  /** How many of the parcels the present owner has. */
+  sent = 0;
+  owner = '';
+  since = 0;
+  #buffer: Buffer = Buffer.alloc(0);
+  #view: DataView = viewOf(this.#buffer);
+  /** How many bytes came before the buffer's first. */
+  #base = 0;
+  #chunkStart = 0;
+  #spanStart = 0;
+  #end = 0;
+  #records = 0;
+  #label: Label | undefined;
+  #spans: Span[] = [];
+  #tickets: (Ticket | undefined)[] = [];
+
+  constructor(segment: number) {
+    this.segment = segment;
+  }
+
+  get stagedBytes(): number {
+    return this.#end - this.#chunkStart;
+  }
+
+  add(label: Label, source: Buffer, view: DataView, start: number, end: number, records: number): void {
+    if (label !== this.#label) this.#beginSpan(label);
+    const length = end - start;
+    if (this.#end + length > this.#buffer.length) this.#makeRoom(length);
+    let at = this.#end;
+    this.#end += length;
+    this.#records += records;
+    if (length >= NATIVE_COPY_BYTES || length < 4) {
+      source.copy(this.#buffer, at, start, end);
+      return;
+    }
+    const target = this.#view;
+    for (let from = start; from < end - 4; from += 4, at += 4) target.setInt32(at, view.getInt32(from, true), true);
+    target.setInt32(this.#end - 4, view.getInt32(end - 4, true), true);
+  }
+
+  seal(sequence: number, generation: number, sealedAtMs: number): void {
+    this.#endSpan();
+    const [start, bytes] = [this.#base + this.#chunkStart, this.stagedBytes];
+    const [spans, tickets, records] = [this.#spans, this.#tickets, this.#records];
+    this.parcels.push({ sequence, generation, sealedAtMs, spans, tickets, start, bytes, records });
+    this.#chunkStart = this.#end;
+    this.#records = 0;
+    this.#spans = [];
+    this.#tickets = [];
+  }
+
+  /** Its data is valid until the next `add`. */
+  chunkOf({ sequence, spans, start, bytes }: Parcel, sender: string): Chunk {
+    return { sender, sequence, spans, data: this.#buffer.subarray(start - this.#base, start - this.#base + bytes) };
+  }
+
+  shift(): void {
+    this.parcels.shift();
+    this.sent = Math.max(0, this.sent - 1);
+  }
+
+  /** Gives back the memory of a burst. */
+  shrinkIfEmpty(keepBytes: number): void {
+    if (this.parcels.length === 0 && this.stagedBytes === 0 && this.#buffer.length > keepBytes)
+      this.#move(Buffer.alloc(0));
+  }
+
+  #beginSpan(label: Label): void {
+    this.#endSpan();
+    this.#label = label;
+    label.ticket?.hold();
+  }
+
+  #endSpan(): void {
+    if (this.#label === undefined) return;
+    const { dataset, context, arrivalMs, origin, ticket } = this.#label;
+    this.#spans.push({ length: this.#end - this.#spanStart, dataset, context, arrivalMs, origin });
+    this.#tickets.push(ticket);
+    this.#spanStart = this.#end;
+    this.#label = undefined;
+  }
+
+  #makeRoom(length: number): void {
+    const needed = this.#end - this.#firstNeeded() + length;
+    // With a third to spare, each byte is moved a bounded number of times.
+    const fits = 3 * needed <= 2 * this.#buffer.length;
+    this.#move(fits ? this.#buffer : Buffer.allocUnsafeSlow(Math.max(MIN_CAPACITY, 2 * needed)));
+  }
+
+  #firstNeeded(): number {
+    return this.parcels.length === 0 ? this.#chunkStart : this.parcels[0].start - this.#base;
+  }
+
+  #move(to: Buffer): void {
+    const dropped = this.#firstNeeded();
+    this.#buffer.copy(to, 0, dropped, this.#end);
+    this.#buffer = to;
+    this.#view = viewOf(to);
+    this.#base += dropped;
+    this.#chunkStart -= dropped;
+    this.#spanStart -= dropped;
+    this.#end -= dropped;
+  }
+}
+
+export function viewOf(bytes: Buffer): DataView {
+  return new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
+}
