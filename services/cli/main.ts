@@ -2,6 +2,7 @@
 import { Command, CommanderError } from 'commander';
 import { VERSION } from '../lib/runtime/package.ts';
 import { UserError } from '../lib/user-error.ts';
+import { defineOperator } from './commands/operator.ts';
 import { defineRoles } from './commands/roles.ts';
 import { defineUp } from './commands/up.ts';
 
@@ -17,6 +18,7 @@ const program = new Command('stdf')
 
 defineUp(program);
 defineRoles(program);
+defineOperator(program);
 
 try {
   await program.parseAsync();

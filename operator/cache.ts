@@ -1,0 +1,72 @@
+import type { Log } from '../services/lib/runtime/log.ts';
+import type { Api } from './kube/api.ts';
+import { Informer } from './kube/informer.ts';
+import type { FilterRuleSet } from './kube/kinds.ts';
+import { type Applicant, admit } from './plan/admission.ts';
+import { type Edition, editionOf, type Stall, storedEdition } from './plan/edition.ts';
+import { type ChildKind, childName, RULE_SET_LABEL } from './plan/names.ts';
+
+type Informers = { readonly [K in ChildKind | 'FilterRuleSet']: Informer<K> };
+
+/** The namespace as the operator sees it. */
+export class Cache {
+  readonly informers: Informers;
+  readonly #token: string;
+  /** By uid and generation, so that a new status compiles nothing. */
+  #editions = new Map<string, Edition | Stall>();
+  #applicants: Map<string, Applicant> | undefined;
+
+  /** `onChange` is given the rule set whose spec has changed, if that is the change. */
+  constructor(token: string, onChange: (edited?: string) => void) {
+    this.#token = token;
+    const owned = <K extends ChildKind>(kind: K) =>
+      new Informer(kind, { labelSelector: RULE_SET_LABEL }, () => onChange());
+    this.informers = {
+      FilterRuleSet: new Informer('FilterRuleSet', {}, (ruleSet) => {
+        this.#applicants = undefined;
+        onChange(this.#editions.has(editionKey(ruleSet)) ? undefined : ruleSet.metadata.name);
+      }),
+      Secret: new Informer('Secret', { fieldSelector: 'type!=helm.sh/release.v1' }, () => {
+        this.#applicants = undefined;
+        this.#editions.clear();
+        onChange();
+      }),
+      Deployment: owned('Deployment'),
+      PodDisruptionBudget: owned('PodDisruptionBudget'),
+      HorizontalPodAutoscaler: owned('HorizontalPodAutoscaler'),
+      Service: owned('Service'),
+    };
+  }
+
+  start(api: Api, log: Log, stop: AbortSignal): void {
+    for (const informer of Object.values(this.informers)) void informer.run(api, log, stop);
+  }
+
+  get isSynced(): boolean {
+    return Object.values(this.informers).every((informer) => informer.isSynced);
+  }
+
+  /** Every rule set by its name, oldest first. */
+  get applicants(): ReadonlyMap<string, Applicant> {
+    this.#applicants ??= new Map(admit(this.#readAll()).map((each) => [each.ruleSet.metadata.name, each]));
+    return this.#applicants;
+  }
+
+  #readAll(): Applicant[] {
+    const { FilterRuleSet: ruleSets, Secret: secrets } = this.informers;
+    const known = this.#editions;
+    this.#editions = new Map();
+    return ruleSets.all.map((ruleSet) => {
+      const wanted = known.get(editionKey(ruleSet)) ?? editionOf(ruleSet, (name) => secrets.get(name), this.#token);
+      this.#editions.set(editionKey(ruleSet), wanted);
+      const stored = secrets.get(childName('Secret', ruleSet.metadata.name));
+      // That of an earlier rule set of the same name may still be waiting to be collected.
+      const isOwn = stored?.metadata.ownerReferences?.some(({ uid }) => uid === ruleSet.metadata.uid);
+      return { ruleSet, wanted, lastGood: isOwn ? storedEdition(stored) : undefined };
+    });
+  }
+}
+
+function editionKey({ metadata }: FilterRuleSet): string {
+  return `${metadata.uid}/${metadata.generation}`;
+}

@@ -1,0 +1,103 @@
+import { connectOperator, type OperatorLink } from '../services/lib/cluster/operator-link.ts';
+import type { ClusterStatus } from '../services/lib/cluster/status.ts';
+import { COORDINATOR_AWAITED_MS, COORDINATOR_STALE_MS, SECOND_MS } from '../services/lib/limits.ts';
+import type { Log } from '../services/lib/runtime/log.ts';
+import type { MemberSecurity } from '../services/lib/runtime/security.ts';
+import { messageOf } from '../services/lib/user-error.ts';
+import { Cache } from './cache.ts';
+import { type Api, hasStatus } from './kube/api.ts';
+import { WorkQueue } from './kube/work-queue.ts';
+import type { Applicant } from './plan/admission.ts';
+import { childName } from './plan/names.ts';
+import type { Installation, Situation } from './plan/situation.ts';
+import { wishOf } from './plan/wish.ts';
+import { Reconciler } from './reconciler.ts';
+
+export interface ControllerOptions {
+  readonly api: Api;
+  readonly installation: Installation;
+  readonly coordinator: string;
+  readonly security: MemberSecurity & { readonly token: string };
+  readonly log: Log;
+  /** Is told of every failed reconcile. */
+  onFailure(): void;
+}
+
+/** The leader's work, for one term: it joins what Kubernetes and the coordinator say, and acts on each change. */
+export class Controller {
+  readonly #options: ControllerOptions;
+  readonly #cache: Cache;
+  readonly #queue: WorkQueue;
+  readonly #link: OperatorLink;
+  #heard: { readonly status?: ClusterStatus; readonly atMs: number } = { atMs: performance.now() };
+  #pendingLook: NodeJS.Immediate | undefined;
+  #sentRevisions: string | undefined;
+
+  constructor(options: ControllerOptions, deposed: AbortSignal) {
+    const { api, coordinator, security, log } = options;
+    this.#options = options;
+    this.#cache = new Cache(security.token, (edited) => {
+      if (edited !== undefined) this.#queue.hurry(edited);
+      this.#lookSoon();
+    });
+    const reconciler = new Reconciler(api, this.#cache, log, (name) => {
+      const applicant = this.#cache.isSynced ? this.#cache.applicants.get(name) : undefined;
+      return applicant && this.#situationOf(applicant);
+    });
+    this.#queue = new WorkQueue(
+      (name) => reconciler.reconcile(name),
+      (name, error) => this.#complain(name, error),
+    );
+    const onStatus = (status: ClusterStatus): void => {
+      this.#heard = { status, atMs: performance.now() };
+      this.#lookSoon();
+    };
+    this.#link = connectOperator({ address: coordinator, security, log, onStatus });
+    this.#cache.start(api, log, deposed);
+    // Deadlines pass with no event to announce them.
+    const ticks = setInterval(() => this.#lookSoon(), SECOND_MS);
+    deposed.addEventListener('abort', () => {
+      clearInterval(ticks);
+      clearImmediate(this.#pendingLook);
+      this.#queue.stop();
+      this.#link.close();
+    });
+  }
+
+  #lookSoon(): void {
+    this.#pendingLook ??= setImmediate(() => {
+      this.#pendingLook = undefined;
+      // The coordinator drops a rule set that is not listed, so it is told nothing until all are known.
+      if (!this.#cache.isSynced) return;
+      const wishes = [...this.#cache.applicants.values()].map((applicant) => wishOf(this.#situationOf(applicant)));
+      const revisions = wishes.map((wish) => ('keep' in wish ? wish.name : wish.revision)).join();
+      if (revisions !== this.#sentRevisions) this.#link.setRuleSets(wishes);
+      this.#sentRevisions = revisions;
+      for (const { name } of wishes) this.#queue.add(name);
+    });
+  }
+
+  #situationOf(applicant: Applicant): Situation {
+    const { name } = applicant.ruleSet.metadata;
+    const silenceMs = performance.now() - this.#heard.atMs;
+    const status = silenceMs < COORDINATOR_STALE_MS ? this.#heard.status : undefined;
+    const loadbalancers = status?.loadbalancers ?? [];
+    return {
+      ...applicant,
+      installation: this.#options.installation,
+      nowMs: Date.now(),
+      deployment: this.#cache.informers.Deployment.get(childName('Deployment', name)),
+      coordinator: status ? 'heard' : silenceMs < COORDINATOR_AWAITED_MS ? 'awaited' : 'unreachable',
+      running: status?.ruleSets.find((ruleSet) => ruleSet.name === name),
+      loadbalancers: loadbalancers.length,
+      inputs: loadbalancers.flatMap(({ inputs }) => inputs.filter(({ ruleSet }) => ruleSet === name)),
+    };
+  }
+
+  #complain(ruleSet: string, error: unknown): void {
+    // The object changed, or went, under our hands. The next try sees that.
+    const isRace = hasStatus(error, 409) || hasStatus(error, 404);
+    this.#options.log[isRace ? 'debug' : 'warn']({ ruleSet }, `${messageOf(error)}; trying again`);
+    if (!isRace) this.#options.onFailure();
+  }
+}

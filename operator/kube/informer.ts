@@ -1,0 +1,91 @@
+import { MAX_RELIST_MS, MIN_RECONCILE_RETRY_MS } from '../../services/lib/limits.ts';
+import type { Log } from '../../services/lib/runtime/log.ts';
+import { messageOf } from '../../services/lib/user-error.ts';
+import { type Api, type Change, hasStatus, type Selector } from './api.ts';
+import type { Kind, Objects } from './kinds.ts';
+import { backOffMs, pause } from './waiting.ts';
+
+const GONE = 410;
+const REMEMBERED_DELETIONS = 256;
+
+/** A copy of one kind's objects, kept current through any failure of the watch. */
+export class Informer<K extends Kind> {
+  readonly #kind: K;
+  readonly #selector: Selector;
+  readonly #onChange: (object: Objects[K]) => void;
+  readonly #objects = new Map<string, Objects[K]>();
+  /** Uids, so that the late answer to one of our writes cannot bring a deleted object back. */
+  readonly #deleted: (string | undefined)[] = [];
+  #version = '';
+  isSynced = false;
+
+  constructor(kind: K, selector: Selector, onChange: (object: Objects[K]) => void) {
+    this.#kind = kind;
+    this.#selector = selector;
+    this.#onChange = onChange;
+  }
+
+  get(name: string): Objects[K] | undefined {
+    return this.#objects.get(name);
+  }
+
+  get all(): Objects[K][] {
+    return [...this.#objects.values()];
+  }
+
+  /** Takes the answer to a write ahead of the watch, so that the next decision is not made on what came before it. */
+  wrote(object: Objects[K]): void {
+    if (!this.#deleted.includes(object.metadata.uid)) this.#put(object);
+  }
+
+  async run(api: Api, log: Log, stop: AbortSignal): Promise<void> {
+    for (let failures = 0; !stop.aborted; ) {
+      try {
+        if (this.#version === '') await this.#list(api);
+        const query = { ...this.#selector, resourceVersion: this.#version };
+        await api.watch(this.#kind, query, (change, object) => this.#hear(change, object), stop);
+        failures = 0;
+        await pause(MIN_RECONCILE_RETRY_MS, stop);
+      } catch (error) {
+        this.#version = '';
+        const level = hasStatus(error, GONE) || failures > 0 ? 'debug' : 'warn';
+        log[level](`cannot watch ${this.#kind} objects (${messageOf(error)}); trying again`);
+        await pause(backOffMs(++failures, MAX_RELIST_MS), stop);
+      }
+    }
+  }
+
+  async #list(api: Api): Promise<void> {
+    const { items, metadata } = await api.list(this.#kind, this.#selector);
+    const listed = new Set(items.map((item) => item.metadata.name));
+    for (const object of this.all) if (!listed.has(object.metadata.name)) this.#drop(object);
+    for (const item of items) this.#store(item);
+    this.#version = metadata.resourceVersion ?? '';
+    this.isSynced = true;
+  }
+
+  #hear(change: Change, object: Objects[K]): void {
+    this.#version = object.metadata.resourceVersion ?? '';
+    if (change === 'ADDED' || change === 'MODIFIED') this.#put(object);
+    if (change !== 'DELETED') return;
+    // An object that lost our label is reported as deleted too. Then its repair comes back through the watch.
+    if (this.#deleted.push(object.metadata.uid) > REMEMBERED_DELETIONS) this.#deleted.shift();
+    this.#drop(object);
+  }
+
+  #put(object: Objects[K]): void {
+    const versionOf = (known?: Objects[K]): bigint => BigInt(known?.metadata.resourceVersion ?? 0);
+    if (versionOf(object) > versionOf(this.get(object.metadata.name))) this.#store(object);
+  }
+
+  #store(object: Objects[K]): void {
+    delete object.metadata.managedFields;
+    this.#objects.set(object.metadata.name, object);
+    this.#onChange(object);
+  }
+
+  #drop(object: Objects[K]): void {
+    this.#objects.delete(object.metadata.name);
+    this.#onChange(object);
+  }
+}

@@ -1,0 +1,182 @@
+import { describe, expect, test } from 'vitest';
+import { deployment, NOW_MS, nodes, rulesOf, situation } from '../../test/support/operator.ts';
+import { childrenOf } from './children.ts';
+import { Stall, storedEdition } from './edition.ts';
+import { nextReplicas } from './scaling.ts';
+import { noticesOf, statusOf } from './status.ts';
+import { wishOf } from './wish.ts';
+
+const BROKEN = { rules: 'data(' };
+const EDITED = { rules: rulesOf('climate', '#{udp => 7001}') };
+const { lastGood } = situation();
+const editedRevision = situation({ spec: EDITED }).wanted.spec.revision;
+const refused = { revision: editedRevision, message: 'the table cannot take it' };
+const settledStatus = statusOf(situation());
+
+describe('the coordinator is told', () => {
+  test('the last good rules while the spec is broken', () => {
+    expect(wishOf(situation({ spec: BROKEN, running: null }))).toEqual(lastGood.spec);
+  });
+
+  test('to keep what it has if those are unknown', () => {
+    expect(wishOf(situation({ spec: BROKEN, lastGood: undefined }))).toEqual({ name: 'climate', keep: true });
+  });
+
+  test('a refused spec again, unless it has nothing else', () => {
+    expect(wishOf(situation({ spec: EDITED, running: { refused } })).revision).toBe(editedRevision);
+    expect(wishOf(situation({ spec: EDITED, running: { refused, revision: '' } }))).toEqual(lastGood.spec);
+  });
+
+  test.each([
+    { spec: { suspend: true } },
+    { spec: BROKEN, metadata: { deletionTimestamp: '2026-01-05T10:00:00Z' } },
+    { spec: EDITED, metadata: { annotations: { 'stdf.io/retired': 'installation' } } },
+  ])('to drain what runs, for %j', (change) => {
+    expect(wishOf(situation(change))).toMatchObject({ suspended: true, files: lastGood.spec.files });
+  });
+
+  test('to run what an earlier installation retired', () => {
+    expect(wishOf(situation({ metadata: { annotations: { 'stdf.io/retired': 'earlier' } } }))).toEqual(lastGood.spec);
+  });
+});
+
+describe('scaling', () => {
+  const fromTen = (running, status) =>
+    nextReplicas(
+      situation({ deployment: deployment(10, status), running: running && { nodes: nodes(10), ...running } }),
+    );
+
+  test('goes out at once, within the bounds of autoscaling', () => {
+    expect(nextReplicas(situation({ spec: { replicas: 9 }, running: null }))).toBe(9);
+    expect(nextReplicas(situation({ spec: { autoscaling: { minReplicas: 4, maxReplicas: 6 } } }))).toBe(4);
+  });
+
+  test('goes in by one', () => expect(fromTen({})).toBe(9));
+
+  test.each([
+    ['the coordinator is away', null],
+    ['a segment has one copy', { state: 'degraded' }],
+    ['segments are moving', { settled: false }],
+    ['the last pod has not left', { nodes: nodes(11) }],
+    ['a node is unreachable', { nodes: [...nodes(9), { state: 'unreachable' }] }],
+    ['a new coordinator has met only some nodes', { nodes: nodes(3) }],
+    ['pods are being replaced', {}, { updatedReplicas: 4 }],
+  ])('does not go in while %s', (_, running, status) => expect(fromTen(running, status)).toBe(10));
+
+  test('drops pods that never started in one step', () => {
+    expect(fromTen({ nodes: nodes(4) }, { readyReplicas: 4 })).toBe(4);
+  });
+
+  test('keeps the nodes of a suspended rule set until it has drained, or its time is up', () => {
+    const suspended = (rest) => nextReplicas(situation({ spec: { suspend: true }, ...rest }));
+    const since = (ms) => ({ drainingSince: new Date(NOW_MS - ms).toISOString() });
+    expect(suspended({ status: since(59_000) })).toBe(2);
+    expect(suspended({ status: since(60_000) })).toBe(0);
+    expect(suspended({ running: { state: 'drained' } })).toBe(0);
+  });
+});
+
+describe('the objects', () => {
+  test('are none for rules that never ran', () => {
+    expect(childrenOf(situation({ spec: BROKEN, lastGood: undefined, deployment: undefined }))).toEqual({});
+  });
+
+  test('stay as they are when the rules break', () => {
+    expect(childrenOf(situation({ spec: BROKEN }))).toEqual(childrenOf(situation()));
+  });
+
+  test('gain a Service, and keep their pods, when the rules gain a port', () => {
+    const [before, after] = [situation(), situation({ spec: EDITED })].map(childrenOf);
+    expect(before.Service).toBeUndefined();
+    expect(after.Service.spec.ports).toEqual([{ name: 'udp-7001', protocol: 'UDP', port: 7001 }]);
+    expect(after.Deployment).toEqual(before.Deployment);
+  });
+
+  test('store rules as the last good ones only once they are in force', () => {
+    const stored = (running) => storedEdition(childrenOf(situation({ spec: EDITED, running })).Secret).spec.revision;
+    expect(stored({ refused })).toBe(lastGood.spec.revision);
+    expect(stored({ revision: editedRevision })).toBe(editedRevision);
+  });
+
+  test("take the pod's settings, but not over what ties a pod to its rule set", () => {
+    const env = ['A', 'STDF_RULE_SET'].map((name) => ({ name, value: 'user' }));
+    const pod = { env, labels: { team: 'plant', 'stdf.io/ruleset': 'other' }, nodeSelector: { disk: 'none' } };
+    const { metadata, spec } = childrenOf(situation({ spec: { pod } })).Deployment.spec.template;
+    expect(metadata.labels).toMatchObject({ team: 'plant', 'stdf.io/ruleset': 'climate' });
+    expect(spec.nodeSelector).toEqual(pod.nodeSelector);
+    expect(spec.containers[0].env).toEqual([env[0], { name: 'STDF_RULE_SET', value: 'climate' }]);
+  });
+
+  test('put the nodes on one host for a file', () => {
+    const spec = {
+      destination: { url: 'file:/out/rows' },
+      pod: { volumeMounts: [{ name: 'out', mountPath: '/out' }] },
+    };
+    const { podAffinity } = childrenOf(situation({ spec })).Deployment.spec.template.spec.affinity;
+    expect(podAffinity.requiredDuringSchedulingIgnoredDuringExecution[0].topologyKey).toBe('kubernetes.io/hostname');
+  });
+
+  test('have an autoscaler for the rule set itself, unless it is suspended', () => {
+    const autoscaling = { maxReplicas: 5, behavior: { scaleDown: {} }, metrics: [{ type: 'Pods' }] };
+    expect(childrenOf(situation({ spec: { autoscaling } })).HorizontalPodAutoscaler.spec).toMatchObject({
+      scaleTargetRef: { kind: 'FilterRuleSet', name: 'climate' },
+      behavior: autoscaling.behavior,
+      metrics: [{ type: 'Resource' }, { type: 'Pods' }],
+    });
+    expect(childrenOf(situation({ spec: { autoscaling, suspend: true } })).HorizontalPodAutoscaler).toBeUndefined();
+  });
+});
+
+describe('status', () => {
+  const stuck = { conditions: [{ type: 'ReplicaFailure', status: 'True', message: 'exceeded quota' }] };
+
+  test.each([
+    [{}, 'Running', ['Ready']],
+    [{ spec: { replicas: 3 } }, 'Running', ['Ready', 'Reconciling']],
+    [{ spec: EDITED }, 'Applying', ['Reconciling']],
+    [{ running: { nodes: [] } }, 'NoNodes', ['Reconciling']],
+    [{ loadbalancers: 0 }, 'NoLoadbalancer', ['Reconciling']],
+    [{ running: { destination: { error: 'refused' } } }, 'DestinationFailing', ['Reconciling']],
+    [{ inputs: [{ kind: 'mqtt', address: 'broker', error: 'refused' }] }, 'InputFailing', ['Reconciling']],
+    [{ coordinator: 'unreachable', running: null }, 'CoordinatorUnreachable', ['Reconciling']],
+    [{ spec: BROKEN }, 'InvalidRules', ['Stalled']],
+    [{ spec: EDITED, running: { refused } }, 'Refused', ['Stalled']],
+    [{ deployment: deployment(2, stuck) }, 'PodsFailing', ['Stalled']],
+    [{ spec: { suspend: true } }, 'Draining', ['Reconciling']],
+    [{ spec: { suspend: true }, deployment: deployment(0) }, 'Suspended', []],
+  ])('for %j is %s', (change, reason, holding) => {
+    const { conditions } = statusOf(situation(change));
+    expect(conditions[0]).toMatchObject({ type: 'Ready', reason, observedGeneration: 1 });
+    expect(conditions.filter(({ status }) => status === 'True').map(({ type }) => type)).toEqual(holding);
+  });
+
+  test("shows the API server's refusal", () => {
+    expect(statusOf(situation(), new Stall('Rejected', 'no')).conditions[2]).toMatchObject({
+      status: 'True',
+      message: 'no',
+    });
+  });
+
+  test('is not written at rest, nor while the coordinator restarts', () => {
+    const later = { status: settledStatus, nowMs: NOW_MS + 3_600_000 };
+    expect(statusOf(situation(later))).toBeUndefined();
+    expect(statusOf(situation({ ...later, coordinator: 'awaited', running: null }))).toBeUndefined();
+  });
+
+  test('changes its figures at most every 15 seconds, whatever else changes', () => {
+    const after = (ms, spec) =>
+      statusOf(situation({ spec, status: settledStatus, nowMs: NOW_MS + ms, running: { recordsInPerSecond: 7 } }));
+    expect(after(14_999)).toBeUndefined();
+    expect(after(14_999, BROKEN).recordsInPerSecond).toBe(0);
+    expect(after(15_000).recordsInPerSecond).toBe(7);
+  });
+
+  test('gives one Event for a broken rule', () => {
+    const broken = situation({ spec: BROKEN, status: settledStatus });
+    const status = statusOf(broken);
+    expect(noticesOf(broken, status)).toEqual([
+      { type: 'Warning', reason: 'InvalidRules', message: broken.wanted.message },
+    ]);
+    expect(noticesOf(situation({ spec: BROKEN, status }), status)).toEqual([]);
+  });
+});

@@ -1,0 +1,91 @@
+import { isDeepStrictEqual } from 'node:util';
+import { FIGURES_INTERVAL_MS, MAX_CONDITION_CHARACTERS } from '../../services/lib/limits.ts';
+import type { Condition, Status } from '../crd/schema.ts';
+import { type Findings, findingsOf } from './conditions.ts';
+import type { Stall } from './edition.ts';
+import { nodeLabels } from './names.ts';
+import { drainOf, type Situation, stallOf, stopOf } from './situation.ts';
+
+export interface Notice {
+  readonly type: 'Normal' | 'Warning';
+  readonly reason: string;
+  readonly message: string;
+}
+
+/** The status to write, or nothing if the present one will do. */
+export function statusOf(situation: Situation, rejection?: Stall): Status | undefined {
+  const { ruleSet, deployment, running, nowMs } = situation;
+  const { name, generation = 0 } = ruleSet.metadata;
+  const before = ruleSet.status ?? {};
+  // A restart of the coordinator or the operator changes nothing for the data, so it should not show.
+  const hasNews = situation.coordinator !== 'awaited' || stallOf(situation) || rejection || stopOf(situation);
+  if (!hasNews) return undefined;
+  const now = new Date(nowMs).toISOString();
+  const status = withoutGaps({
+    observedGeneration: generation,
+    conditions: conditionsOf(findingsOf(situation, rejection), before, generation, now),
+    replicas: deployment?.status?.replicas ?? 0,
+    readyReplicas: deployment?.status?.readyReplicas ?? 0,
+    selector: Object.entries(nodeLabels(name))
+      .map((label) => label.join('='))
+      .join(),
+    rulesVersion: running?.version || before.rulesVersion,
+    drainingSince: stopOf(situation) && (before.drainingSince ?? now),
+    recordsInPerSecond: Math.round(running?.recordsInPerSecond ?? 0),
+    recordsOutPerSecond: Math.round(running?.recordsOutPerSecond ?? 0),
+    measuredAt: before.measuredAt,
+  });
+  if (isDeepStrictEqual(status, before)) return undefined;
+  if (!(nowMs - Date.parse(before.measuredAt ?? '') < FIGURES_INTERVAL_MS)) return { ...status, measuredAt: now };
+  const { recordsInPerSecond, recordsOutPerSecond } = before;
+  const calm = { ...status, recordsInPerSecond, recordsOutPerSecond };
+  return isDeepStrictEqual(essenceOf(calm), essenceOf(before)) ? undefined : calm;
+}
+
+function conditionsOf(findings: Findings, before: Status, observedGeneration: number, now: string): Condition[] {
+  return (['Ready', 'Reconciling', 'Stalled'] as const).map((type) => {
+    const { status, reason, message } = findings[type];
+    const old = conditionOf(before, type);
+    const lastTransitionTime = old?.status === status ? old.lastTransitionTime : now;
+    const cut = message.slice(0, MAX_CONDITION_CHARACTERS).replace(/\p{Cs}$/u, '');
+    return { type, status, reason, message: cut, observedGeneration, lastTransitionTime };
+  });
+}
+
+function conditionOf(status: Status | undefined, type: Condition['type']): Condition | undefined {
+  return status?.conditions?.find((condition) => condition.type === type);
+}
+
+/** An outage may be worded anew at every try, so such a message alone waits like the figures. */
+function essenceOf(status: Status): Status {
+  const isLive = ({ reason }: Condition): boolean => reason.endsWith('Failing');
+  return { ...status, conditions: status.conditions?.map((each) => (isLive(each) ? { ...each, message: '' } : each)) };
+}
+
+function withoutGaps(status: Status): Status {
+  return Object.fromEntries(Object.entries(status).filter(([, value]) => value !== undefined));
+}
+
+/** The Events that mark the change from the rule set's present status to `status`. */
+export function noticesOf(situation: Situation, status: Status): Notice[] {
+  const before = situation.ruleSet.status;
+  const [stalled, wasStalled] = [status, before].map((each) => conditionOf(each, 'Stalled'));
+  const [ready, wasReady] = [status, before].map((each) => conditionOf(each, 'Ready'));
+  const notices: Notice[] = [];
+  if (status.rulesVersion !== before?.rulesVersion) {
+    notices.push({ type: 'Normal', reason: 'RulesApplied', message: `the rules ${status.rulesVersion} are in force` });
+  }
+  if (stalled?.status === 'True') {
+    const { reason, message } = stalled;
+    if (message !== wasStalled?.message) notices.push({ type: 'Warning', reason, message });
+  } else if (ready?.reason.endsWith('Failing') && ready.reason !== wasReady?.reason) {
+    notices.push({ type: 'Warning', reason: ready.reason, message: ready.message });
+  } else if (wasReady?.reason === 'Draining' && ready?.reason === stopOf(situation)) {
+    notices.push(
+      drainOf(situation) === 'overdue'
+        ? { type: 'Warning', reason: 'DrainTimedOut', message: 'gave up waiting: open windows may be lost' }
+        : { type: 'Normal', reason: 'Drained', message: 'the open windows are in the destination' },
+    );
+  }
+  return notices;
+}

@@ -1,0 +1,62 @@
+/** Builds what the operator's plan takes. */
+import { specSchema } from '../../operator/crd/schema.ts';
+import { editionOf } from '../../operator/plan/edition.ts';
+
+export const NOW_MS = Date.parse('2026-01-05T10:00:00Z');
+
+export const rulesOf = (dataset, match = '[]') => `
+data(${dataset}) -> #{${match === '[]' ? '' : `match => ${match}, `}format => influx, fields => #{v => float}}.
+filter(${dataset}, _, _) -> keep.`;
+
+export function ruleSet(name, spec = {}, metadata = {}) {
+  return {
+    metadata: { name, uid: `uid-${name}`, generation: 1, creationTimestamp: '2026-01-01T00:00:00Z', ...metadata },
+    spec: specSchema.parse({ rules: rulesOf(name), destination: { url: 'postgres://db/telemetry' }, ...spec }),
+  };
+}
+
+export function edition(of, secrets = {}, token = 'token') {
+  const lookUp = (name) => secrets[name] && { data: { url: Buffer.from(secrets[name]).toString('base64') } };
+  return editionOf(of, lookUp, token);
+}
+
+export function deployment(replicas, status = {}) {
+  const counts = { replicas, readyReplicas: replicas, updatedReplicas: replicas };
+  return { metadata: { generation: 1 }, spec: { replicas }, status: { observedGeneration: 1, ...counts, ...status } };
+}
+
+export const nodes = (count) => Array.from({ length: count }, () => ({ state: 'active' }));
+
+/** The rule set `climate`, running well on two nodes with the default spec, after a change to `spec`. */
+export function situation({ spec, metadata, status, running, ...rest } = {}) {
+  const lastGood = edition(ruleSet('climate'));
+  const changed = { ...ruleSet('climate', spec, metadata), status };
+  const container = { name: 'node', image: 'stdf', env: [{ name: 'A', value: 'chart' }], resources: { requests: {} } };
+  return {
+    ruleSet: changed,
+    wanted: edition(changed),
+    lastGood,
+    installation: { uid: 'installation', podTemplate: { spec: { containers: [container] } } },
+    nowMs: NOW_MS,
+    deployment: deployment(2),
+    coordinator: 'heard',
+    loadbalancers: 2,
+    inputs: [],
+    running:
+      running === null
+        ? undefined
+        : {
+            state: 'healthy',
+            ready: true,
+            settled: true,
+            revision: lastGood.spec.revision,
+            version: 'v1',
+            nodes: nodes(2),
+            destination: {},
+            recordsInPerSecond: 0,
+            recordsOutPerSecond: 0,
+            ...running,
+          },
+    ...rest,
+  };
+}
