@@ -10,36 +10,39 @@ export async function startCluster(rules, args = [], options = {}) {
   const ports = ['--http', httpPort, '--admin', adminPort, '--port', memberPort, '--token', token];
   const up = startStdf(['up', ...[rules].flat(), ...ports, ...args].map(String), options);
   const url = `http://127.0.0.1:${httpPort}`;
-  const adminUrl = `http://127.0.0.1:${adminPort}`;
-  const status = async () => (await fetch(`${adminUrl}/v1/status`, { signal: AbortSignal.timeout(2000) })).json();
+  const starts = () => logLines(up.stderr).filter((line) => / started, pid/.test(line.msg));
 
-  const cluster = {
+  await until('stdf up to start', () => up.child.exitCode !== null || up.stderr.includes('cluster started'), 60_000);
+  if (up.child.exitCode !== null) throw new Error(`stdf up failed:\n${up.stderr}`);
+  return {
+    ...statusClient(`http://127.0.0.1:${adminPort}`),
     /** The process, with its `stdout`, `stderr`, `exited` and `stop()`. */
     up,
     httpPort,
     adminPort,
     url,
-    adminUrl,
     joinArgs: ['--coordinator', `127.0.0.1:${memberPort}`, '--token', token],
-    status,
-    ruleSet: async () => (await status()).ruleSets[0],
     post: (dataset, body, headers = {}) => fetch(`${url}/v1/data/${dataset}`, { method: 'POST', body, headers }),
     /** The latest process of `coordinator`, `loadbalancer`, `node-1` and so on. */
-    pidOf: (name) =>
-      logLines(up.stderr).findLast((line) => / started, pid/.test(line.msg) && (line.name ?? line.role) === name).pid,
-    /** Waits until this many nodes hold two copies of everything, and nothing is moving. */
-    whole: (nodes) =>
-      until('the cluster to be whole', async () => {
-        const ruleSet = await cluster.ruleSet();
-        const state = nodes > 1 ? 'healthy' : 'degraded';
-        return ruleSet.ready && ruleSet.settled && ruleSet.state === state && ruleSet.nodes.length === nodes && ruleSet;
-      }),
+    pidOf: (name) => starts().findLast((line) => (line.name ?? line.role) === name).pid,
+    pids: () => starts().map((line) => line.pid),
     /** Drains it, and gives its exit code. */
     stop: () => up.stop(),
   };
-  await until('stdf up to start', () => up.child.exitCode !== null || up.stderr.includes('cluster started'), 60_000);
-  if (up.child.exitCode !== null) throw new Error(`stdf up failed:\n${up.stderr}`);
-  return cluster;
+}
+
+export function statusClient(adminUrl) {
+  const status = async () => (await fetch(`${adminUrl}/v1/status`, { signal: AbortSignal.timeout(2000) })).json();
+  const ruleSet = async () => (await status()).ruleSets[0];
+  const isWhole = ({ ready, settled, state, nodes }, count) =>
+    ready && settled && state === (count > 1 ? 'healthy' : 'degraded') && nodes.length === count;
+  return {
+    adminUrl,
+    status,
+    ruleSet,
+    /** Waits until this many nodes hold two copies of everything, and nothing is moving. */
+    whole: (count) => until('the cluster to be whole', () => ruleSet().then((set) => isWhole(set, count) && set), 60_000),
+  };
 }
 
 export const logLines = (text) =>

@@ -1,0 +1,161 @@
+import { Coordinator } from '../../services/coordinator/coordinator.ts';
+import { compileEngine } from '../../services/filter/engines.ts';
+import { FilterNode } from '../../services/filter/filter-node.ts';
+import { Forwarder } from '../../services/forwarder/forwarder.ts';
+import { DEFAULT_MAX_LOAD, type RuleSetSpec } from '../../services/lib/cluster/rule-set.ts';
+import type { RuleSetStatus } from '../../services/lib/cluster/status.ts';
+import type { Engine } from '../../services/lib/engine/contract.ts';
+import { Loadbalancer } from '../../services/loadbalancer/loadbalancer.ts';
+import { Dice } from '../support/dice.ts';
+import { FakeDatabase } from './fake-database.ts';
+import { type FakeProcess, Universe } from './fake-world.ts';
+import { LIMITS, rulesOfEdition } from './workload.ts';
+
+/** Compiling is the slowest part of a run, so all nodes of all runs share it. */
+const engines = new Map<string, Engine>();
+function sharedEngine(program) {
+  if (!engines.has(program.version)) engines.set(program.version, compileEngine(program));
+  return engines.get(program.version);
+}
+
+export interface Shape {
+  readonly seed: number;
+  readonly nodes: number;
+  readonly loadbalancers: number;
+  readonly segments: number;
+  readonly spec?: Partial<RuleSetSpec>;
+  /** Each node counts its own records, as load needs, at the price of compiling for each. */
+  readonly countsLoad?: boolean;
+}
+
+/** The production coordinator, nodes, forwarders and loadbalancers, on a fake clock and network. */
+export class FakeCluster {
+  readonly dice: Dice;
+  readonly universe: Universe;
+  readonly database: FakeDatabase;
+  coordinator!: { process: FakeProcess; core: Coordinator };
+  edition = 0;
+  #nodes: { process: FakeProcess; core: FilterNode; isLeaving: boolean }[] = [];
+  #loadbalancers: { process: FakeProcess; core: Loadbalancer }[] = [];
+  readonly #shape: Shape;
+  #members = 0;
+
+  constructor(shape: Shape) {
+    this.#shape = shape;
+    this.dice = new Dice(shape.seed);
+    this.universe = new Universe(this.dice, shape.seed % 16 === 0);
+    this.database = new FakeDatabase(this.universe, this.dice);
+  }
+
+  get nodes() {
+    this.#nodes = this.#nodes.filter(({ process }) => process.isAlive);
+    return this.#nodes;
+  }
+
+  get loadbalancers() {
+    this.#loadbalancers = this.#loadbalancers.filter(({ process }) => process.isAlive);
+    return this.#loadbalancers;
+  }
+
+  get status(): RuleSetStatus {
+    return this.coordinator.core.status().ruleSets[0];
+  }
+
+  async start(): Promise<void> {
+    await this.startCoordinator(0, this.#shape.nodes);
+    for (let i = 0; i < this.#shape.nodes; i++) this.addNode();
+    for (let i = 0; i < this.#shape.loadbalancers; i++) this.addLoadbalancer();
+    this.runUntilWhole();
+  }
+
+  async startCoordinator(clockErrorMs = 0, expectedNodes?: number): Promise<void> {
+    const process = this.universe.spawn('coordinator', clockErrorMs);
+    const { segments } = this.#shape;
+    const core = new Coordinator(process.world, { cluster: 'fake', segments, expectedNodes, operated: false, vet: async () => {} });
+    process.acceptors = { Join: core.join };
+    this.coordinator = { process, core };
+    core.keepOnly(['default']);
+    await this.loadRules(this.edition);
+  }
+
+  async loadRules(edition: number): Promise<void> {
+    this.edition = edition;
+    const refusal = await this.coordinator.core.propose({
+      name: 'default',
+      files: rulesOfEdition(edition),
+      connections: { destination: 'stdout', envelope: false },
+      maxLoad: DEFAULT_MAX_LOAD,
+      forwarders: 1,
+      limits: LIMITS,
+      suspended: false,
+      revision: String(edition),
+      ...this.#shape.spec,
+    });
+    if (refusal) throw new Error(refusal);
+  }
+
+  addNode() {
+    const member = this.#member('node');
+    const process = this.universe.spawn(member.name);
+    const core = new FilterNode(process.world, {
+      member,
+      coordinator: 'coordinator',
+      ruleSet: 'default',
+      address: member.name,
+      compile: this.#shape.countsLoad ? compileEngine : sharedEngine,
+      createForwarding: (context) => new Forwarder(context, () => this.database.outletFor(process)),
+      busyMs: () => 0,
+    });
+    process.acceptors = core.acceptors;
+    this.#nodes.push({ process, core, isLeaving: false });
+    return member;
+  }
+
+  addLoadbalancer(): void {
+    const member = this.#member('loadbalancer');
+    const process = this.universe.spawn(member.name);
+    this.#loadbalancers.push({ process, core: new Loadbalancer(process.world, member, 'coordinator') });
+  }
+
+  /** As SIGTERM does. */
+  dismiss(node): void {
+    node.isLeaving = true;
+    node.process.run(() => node.core.leave(60_000, () => node.process.kill()));
+  }
+
+  run(durationMs: number): void {
+    this.universe.timeline.run(durationMs);
+  }
+
+  /** Gives the time that it took. */
+  runUntil(what: string, holds: () => boolean, limitMs = 60_000, stepMs = 100): number {
+    const { timeline } = this.universe;
+    const startMs = timeline.nowMs;
+    while (!holds()) {
+      if (timeline.nowMs - startMs > limitMs) throw new Error(`no end to the wait for ${what}: ${this.#describe()}`);
+      timeline.run(stepMs);
+    }
+    return timeline.nowMs - startMs;
+  }
+
+  runUntilWhole(): number {
+    return this.runUntil('the cluster to be whole', () => {
+      if (!this.coordinator.process.isRunning || this.nodes.some((node) => node.isLeaving)) return false;
+      const { state, settled, ready, nodes } = this.status;
+      const names = (list) => list.sort().join();
+      const isEveryone = names(nodes.map((node) => node.name)) === names(this.nodes.map(({ process }) => process.address));
+      return state === (nodes.length > 1 ? 'healthy' : 'degraded') && settled && ready && isEveryone;
+    }, 400_000, 250);
+  }
+
+  #member(role: string) {
+    const number = ++this.#members;
+    return { id: `id${number}`, name: `${role}-${number}`, host: `host-${this.dice.between(1, 3)}`, pid: number };
+  }
+
+  #describe(): string {
+    const { state, settled, ready, segments, nodes } = this.status;
+    const shares = nodes.map((node) => `${node.name} ${node.state} ${node.segments.length}+${node.peerSegments.length}`);
+    return JSON.stringify({ state, settled, ready, segments, shares });
+  }
+}

@@ -1,0 +1,63 @@
+import { Dice } from '../support/dice.ts';
+import { FakeCluster } from './fake-cluster.ts';
+import { CHANGES, MAX_NODES, NODE_FAULTS, OTHER_FAULTS } from './faults.ts';
+import { difference, expectedLines, Sender } from './workload.ts';
+
+const FAULTS = { ...NODE_FAULTS, ...OTHER_FAULTS };
+
+function shapeOf(seed: number) {
+  const dice = new Dice(-seed);
+  const isLarge = seed % 100 === 0;
+  return {
+    seed,
+    nodes: isLarge ? dice.between(20, MAX_NODES) : dice.between(2, 4),
+    loadbalancers: dice.between(1, 3),
+    segments: isLarge ? 128 : dice.pick([3, 8, 16]),
+    spec: { forwarders: dice.pick([1, 1, 2]) },
+  };
+}
+
+/** Ends the run, and compares the database with what one process makes of the same records. */
+export function finish(cluster: FakeCluster, senders: readonly Sender[]): void {
+  for (const sender of senders) sender.isStopped = true;
+  cluster.runUntil('the last acknowledgement', () => senders.every((sender) => sender.isDone));
+  cluster.coordinator.core.end('closing');
+  cluster.runUntil('the windows to close', () => cluster.coordinator.core.isEnded);
+  const problem = difference(cluster.database.lines, expectedLines(senders));
+  if (problem) throw new Error(`the output differs: ${problem}`);
+}
+
+/** Runs one seed's story, and throws with that story if the cluster breaks a promise. Gives the database's rows. */
+export async function simulate(seed: number, prepare?: (cluster: FakeCluster) => void): Promise<string[]> {
+  const shape = shapeOf(seed);
+  const cluster = new FakeCluster(shape);
+  const { dice } = cluster;
+  const story = [`${shape.nodes} nodes`];
+  const happen = async (events) => {
+    const name = dice.pick(Object.keys(events));
+    story.push(`${name} at ${Math.round(cluster.universe.timeline.nowMs)} ms`);
+    await events[name](cluster);
+  };
+  try {
+    prepare?.(cluster);
+    await cluster.start();
+    const padding = dice.pick([0, 0, 4000]);
+    const senders = [1, 4].map((pipeline, i) => {
+      return new Sender(cluster, `s${i}`, { keys: shape.segments, recordsPerMessage: 3, pauseMs: 100, pipeline, padding });
+    });
+    for (let round = dice.between(1, 3); round > 0; round--) {
+      cluster.run(dice.between(100, 600));
+      await happen(CHANGES);
+      cluster.run(dice.pick([0, 5, 20, 100]) * dice.fraction());
+      await happen(FAULTS);
+      cluster.run(500);
+      cluster.runUntilWhole();
+    }
+    const shares = cluster.status.nodes.map((node) => node.segments.length);
+    if (Math.max(...shares) - Math.min(...shares) > 1) throw new Error(`it settled unevenly: ${shares}`);
+    finish(cluster, senders);
+    return cluster.database.lines;
+  } catch (error) {
+    throw new Error(`seed ${seed} (${story.join(', ')}): ${error.message}`, { cause: error });
+  }
+}

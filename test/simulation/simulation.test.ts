@@ -1,0 +1,50 @@
+import { afterEach, describe, expect, test, vi } from 'vitest';
+import { Applied } from '../../services/filter/applied.ts';
+import { OwnedSegment } from '../../services/filter/owned-segment.ts';
+import { simulate } from './simulate.ts';
+
+/** STDF_SEEDS=1-20000 runs more of them, and STDF_SEEDS=42 replays one. */
+const [first, last = first] = (process.env.STDF_SEEDS ?? '1-300').split('-').map(Number);
+
+async function failures(from: number, to: number, enough: number) {
+  const messages = [];
+  for (let seed = from; seed <= to && messages.length < enough; seed++) {
+    await simulate(seed).catch((error) => messages.push(error.message));
+    // Lets the test runner hear from this process.
+    await new Promise(setImmediate);
+  }
+  return messages;
+}
+
+test(`seeds ${first} to ${last} give the output of one process, and settle`, { timeout: 0 }, async () => {
+  expect(await failures(first, last, 10)).toEqual([]);
+});
+
+test('a seed replays exactly', async () => {
+  const rows = await simulate(7);
+  expect(rows.length).toBeGreaterThan(20);
+  expect(await simulate(7)).toEqual(rows);
+});
+
+describe('the simulation notices', () => {
+  afterEach(() => vi.restoreAllMocks());
+  const wrongOutput = [expect.stringContaining('the output differs')];
+
+  test('an owner that is not fenced by its peer', async () => {
+    const { replicate } = OwnedSegment.prototype;
+    vi.spyOn(OwnedSegment.prototype, 'replicate').mockImplementation(function (outbox, thorough) {
+      const append = (peer, message, bytes) => {
+        outbox.append(peer, message, bytes);
+        this.peerConfirmed(peer, message);
+      };
+      replicate.call(this, { ...outbox, append }, thorough);
+    });
+    expect(await failures(1, 300, 1)).toEqual(wrongOutput);
+  });
+
+  test('a segment that applies a repeat again', async () => {
+    vi.spyOn(Applied.prototype, 'has').mockReturnValue(false);
+    vi.spyOn(Applied.prototype, 'admit').mockReturnValue(true);
+    expect(await failures(1, 300, 1)).toEqual(wrongOutput);
+  });
+});

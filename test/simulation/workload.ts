@@ -1,0 +1,139 @@
+import { createEngine } from '../../services/lib/engine/engine.ts';
+import { createIntake } from '../../services/lib/formats/intake.ts';
+import { DEFAULT_KEY_EXPIRY_MS, DEFAULT_MAX_FUTURE_MS, DEFAULT_SEGMENT_STATE_BYTES } from '../../services/lib/limits.ts';
+import { compileOrThrow } from '../../services/lib/rules/compile.ts';
+import type { FakeCluster } from './fake-cluster.ts';
+
+export const LIMITS = {
+  stateBytes: DEFAULT_SEGMENT_STATE_BYTES,
+  keyExpiryMs: DEFAULT_KEY_EXPIRY_MS,
+  maxFutureMs: DEFAULT_MAX_FUTURE_MS,
+};
+
+export const EDITIONS = 4;
+
+/**
+ * Every output row depends on all earlier records of its key, so a record that is lost, doubled or moved shows.
+ * Editions differ only in a mark on their rows, and in a dataset that changes the routing.
+ */
+export function rulesOfEdition(edition: number) {
+  const text = `
+    data(meter) -> #{format => influx, fields => #{id => string, time => time, v => float}, key => id, time => time}.
+    correlation(meter) -> #{last => {previous, kept}, level => {ewma, v, 0.25}}.
+    filter(meter, #{v := V}, #{last := #{v := P}}) when abs(V - P) < 20 -> sum(V);
+    filter(meter, #{v := V}, #{level := L}) -> [{keep, #{v => V, level => L, edition => ${edition}}}, sum(V)];
+    filter(meter, #{v := V}, _) -> [keep, sum(V)].
+    sum(V) -> {aggregate, sums, {tumbling, 5000}, #{sum => {sum, V}, n => count}}.
+    ${edition < EDITIONS / 2 ? '' : 'data(spare) -> #{format => json, fields => #{x => float}}. filter(spare, _, _) -> keep.'}`;
+  return [{ name: 'meter.stdf', text }];
+}
+
+const SOURCE = { kind: 'http', dataset: 'meter' } as const;
+const PATIENCE_MS = 1500;
+
+export interface Traffic {
+  readonly keys: number;
+  readonly recordsPerMessage: number;
+  readonly pauseMs: number;
+  /** Above 1 it is a log, such as a Kafka partition, with this many messages in flight. */
+  readonly pipeline: number;
+  /** Bytes of a field that the rule ignores. They make logs grow, and so snapshots happen. */
+  readonly padding?: number;
+}
+
+/** Sends its own keys' readings in order. With no answer in time it sends them again, to any loadbalancer. */
+export class Sender {
+  readonly bodies: Buffer[] = [];
+  traffic: Traffic;
+  isStopped = false;
+  #acknowledged = 0;
+  #sent = 0;
+  #records = 0;
+  #progressAtMs = 0;
+  #loadbalancer;
+  readonly #cluster: FakeCluster;
+  readonly #name: string;
+
+  constructor(cluster: FakeCluster, name: string, traffic: Traffic) {
+    this.#cluster = cluster;
+    this.#name = name;
+    this.traffic = traffic;
+    this.#step();
+  }
+
+  get isDone(): boolean {
+    return this.isStopped && this.#acknowledged === this.bodies.length;
+  }
+
+  #step(): void {
+    const { dice, universe, loadbalancers } = this.#cluster;
+    const { nowMs } = universe.timeline;
+    if (this.isDone) return;
+    universe.timeline.after(dice.between(1, 2 * this.traffic.pauseMs), () => this.#step());
+    if (this.#sent === this.#acknowledged || nowMs - this.#progressAtMs > PATIENCE_MS) {
+      this.#sent = this.#acknowledged;
+      this.#progressAtMs = nowMs;
+      this.#loadbalancer = dice.pick(loadbalancers);
+    }
+    const entrance = this.#loadbalancer?.process.isRunning && this.#loadbalancer.core.find(SOURCE);
+    if (!entrance?.hasRoom || this.#sent - this.#acknowledged >= this.traffic.pipeline) return;
+    if (this.#sent === this.bodies.length && this.isStopped) return;
+    if (this.#sent === this.bodies.length) this.bodies.push(this.#nextBody());
+    this.#submit(entrance, this.#sent++);
+  }
+
+  #submit(entrance, offset: number): void {
+    const identity =
+      this.traffic.pipeline > 1 ? { kind: 'log', name: this.#name, offset } : { kind: 'request', key: `${this.#name}-${offset}` };
+    entrance.submit(SOURCE, this.bodies[offset], () => this.#note(offset), identity);
+  }
+
+  readonly #safe = new Set<number>();
+
+  #note(offset: number): void {
+    if (offset >= this.#acknowledged) this.#safe.add(offset);
+    while (this.#safe.delete(this.#acknowledged)) {
+      this.#acknowledged++;
+      this.#progressAtMs = this.#cluster.universe.timeline.nowMs;
+    }
+    this.#sent = Math.max(this.#sent, this.#acknowledged);
+  }
+
+  #nextBody(): Buffer {
+    const { dice } = this.#cluster;
+    const { keys, recordsPerMessage, padding = 0 } = this.traffic;
+    const lines = Array.from({ length: recordsPerMessage }, () => {
+      const timeMs = 1_700_000_000_000 + 100 * this.#records++;
+      const id = `${this.#name}k${dice.between(1, keys)}`;
+      return `meter,id=${id} v=${dice.between(0, 99)},pad="${'x'.repeat(padding)}" ${timeMs}000000\n`;
+    });
+    return Buffer.from(lines.join(''));
+  }
+}
+
+let reference;
+
+/** What one process makes of the same records. */
+export function expectedLines(senders: readonly Sender[]): string[] {
+  reference ??= createEngine(compileOrThrow(rulesOfEdition(0)), { encoding: 'json', ...LIMITS });
+  const partition = reference.createPartition();
+  const intake = createIntake(reference.rules, SOURCE);
+  for (const body of senders.flatMap((sender) => sender.bodies)) {
+    for (const run of intake.write(body)) partition.push(run, Date.UTC(2030, 0, 1));
+  }
+  partition.finish();
+  return reference.takeOutput().flatMap(({ data }) => data.toString().trimEnd().split('\n'));
+}
+
+/** The first difference in any key's rows or their order, if there is one. */
+export function difference(actual: readonly string[], expected: readonly string[]): string | undefined {
+  const [got, wanted] = [actual, expected].map((lines) => {
+    const keyOf = (line: string) => /"id":"(\w+)"/.exec(line)?.[1] ?? '';
+    const rows = lines.map((line) => ({ key: keyOf(line), text: line.replace(/,"edition":\d+/, '') }));
+    return rows.sort((a, b) => Number(a.key > b.key) - Number(a.key < b.key)).map((row) => row.text);
+  });
+  for (let i = 0; i < Math.max(got.length, wanted.length); i++) {
+    if (got[i] !== wanted[i]) return `got ${got[i]} where ${wanted[i]} was due (${got.length} rows for ${wanted.length})`;
+  }
+  return undefined;
+}
