@@ -1,0 +1,115 @@
+/** The parts of which a cluster has only one, unless it is given more: the forwarder and the coordinator. */
+import { setTimeout as sleep } from 'node:timers/promises';
+import { Membership } from '../../services/lib/cluster/membership.ts';
+import { CurrentPlan } from '../../services/lib/cluster/plan.ts';
+import { Uplinks } from '../../services/lib/cluster/uplinks.ts';
+import { NO_COUNTS } from '../../services/lib/engine/counts.ts';
+import { TICK_MS } from '../../services/lib/limits.ts';
+import { systemClock } from '../../services/lib/runtime/clock.ts';
+import { grpcNetwork } from '../../services/lib/runtime/grpc-client.ts';
+import { silentLog } from '../../services/lib/runtime/log.ts';
+import { until } from '../support/processes.ts';
+import { startSite } from '../support/site.ts';
+import { cpuSeconds, memoryMib } from './measure.ts';
+import { figure, heading, inRounds, report } from './results.ts';
+import { toFile } from './subjects.ts';
+import { ruleFile } from './workload.ts';
+
+const MEMBERS = 500;
+const SEGMENTS = 1024;
+const world = { clock: systemClock, log: silentLog, network: grpcNetwork({ token: 'test-token', tls: {} }) };
+
+/** Reports as a node does that obeys at once, and holds no data. */
+function simulateNode(coordinator, id) {
+  let plan;
+  const figures = JSON.stringify({ counts: NO_COUNTS, keys: 0, stateBytes: 0, waiting: 0, rowsPerSecond: 0, forwarding: { rows: 0, rejected: 0 } });
+  let copies = [];
+  const membership = new Membership(world, { id, name: id, host: id, pid: 0 }, coordinator, {
+    held: () => [],
+    roster() {},
+    orders(orders) {
+      plan = orders.plan;
+      copies = plan.segments.flatMap(({ incarnation, epoch, owner, peers }, segment) =>
+        owner === id || peers.includes(id) ? [{ segment, incarnation, epoch, owned: owner === id, confirmed: owner === id }] : [],
+      );
+      membership.reportSoon();
+    },
+    report: () => ({
+      progress: [{ ruleSet: 'default', term: plan?.term, revision: plan?.revision, generation: plan?.program.generation }],
+      node: { ruleSet: 'default', address: id, copies, figures },
+    }),
+  });
+  return membership;
+}
+
+async function coordinator() {
+  const args = ['--segments', SEGMENTS, '--new-cluster', MEMBERS];
+  const site = await startSite({ rules: ruleFile('benchmark'), args, nodes: 0, loadbalancers: 0 });
+  await until('the coordinator', () => site.status());
+  const members = Array.from({ length: MEMBERS }, (_, i) => simulateNode(`127.0.0.1:${site.port}`, `member-${i}`));
+  const ticking = setInterval(() => members.map((member) => member.tick()), TICK_MS);
+  const settled = (count) =>
+    until('a settled plan', () => site.ruleSet().then((set) => set.settled && set.state === 'healthy' && set.nodes.length === count), 120_000);
+  try {
+    await settled(MEMBERS);
+    await sleep(3000);
+    const before = cpuSeconds([site.coordinator.pid]);
+    await sleep(5000);
+    const resting = cpuSeconds([site.coordinator.pid]);
+    members.pop().close();
+    await settled(MEMBERS - 1);
+    const failoverMs = 1000 * (cpuSeconds([site.coordinator.pid]) - resting);
+    return { share: (resting - before) / 5, failoverMs, mib: memoryMib(site.coordinator.pid) };
+  } finally {
+    clearInterval(ticking);
+    for (const member of members) member.close();
+    await site.kill();
+  }
+}
+
+const ROW = '{"_stream":"climate","sensor":"s0042","time":"2023-11-14T22:13:20.000042042Z","temp":21.37,"hum":48.2,"volt":2.713}\n';
+const ROWS_PER_BLOCK = 25;
+const BLOCKS_PER_MESSAGE = 64;
+const MESSAGES = 3000;
+const IN_FLIGHT = 16;
+
+/** Sends a real node the blocks that many owners would, and nothing else. */
+async function forwarder() {
+  const site = await startSite({ rules: ruleFile('benchmark'), args: ['--to', toFile.open()], nodes: 1 });
+  const { nodes } = await site.whole(1);
+  const parts = [{ stream: '', rows: ROWS_PER_BLOCK, data: Buffer.from(ROW.repeat(ROWS_PER_BLOCK)) }];
+  let [sent, acknowledged] = [0, 0];
+  const pump = (node) => {
+    for (; sent < MESSAGES && sent - acknowledged / BLOCKS_PER_MESSAGE < IN_FLIGHT; sent++) {
+      const block = (_, segment) => ({ segment, incarnation: 1, epoch: 1, position: sent + 1, layout: 0, parts });
+      const layouts = sent === 0 ? [JSON.stringify({ encoding: 'json', streams: [] })] : [];
+      links.send(node, { layouts, blocks: Array.from({ length: BLOCKS_PER_MESSAGE }, block) });
+    }
+  };
+  const links = new Uplinks({ ...world, id: 'owner', current: new CurrentPlan('default', () => {}) }, 'Forward', {
+    heartbeat: () => ({ layouts: [], blocks: [] }),
+    opened() {},
+    message(node, { acks }) {
+      acknowledged += acks.length;
+      pump(node);
+    },
+  });
+  try {
+    const before = cpuSeconds([nodes[0].pid]);
+    links.keepOnly(nodes);
+    await until('the last block', () => acknowledged === MESSAGES * BLOCKS_PER_MESSAGE, 120_000);
+    return (acknowledged * ROWS_PER_BLOCK) / (cpuSeconds([nodes[0].pid]) - before);
+  } finally {
+    links.keepOnly([]);
+    await site.kill();
+  }
+}
+
+export async function ceilings() {
+  heading('Ceilings');
+  await inRounds({ forwarder, coordinator });
+  report('one forwarder, in rows per CPU-second to a file', figure('forwarder'), 'rate');
+  report(`the coordinator of ${MEMBERS} nodes: share of a core at rest`, figure('coordinator', 'share'), 'share');
+  report('  its CPU time for the loss of one', figure('coordinator', 'failoverMs'), 'ms');
+  report('  its peak memory', figure('coordinator', 'mib'), 'mib');
+}

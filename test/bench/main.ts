@@ -1,0 +1,37 @@
+/** `npm run bench [-- SECTION...]`. docs/performance.md explains the method. */
+import { cpus } from 'node:os';
+import { ceilings } from './ceilings.ts';
+import { growth, memory } from './growth.ts';
+import { latency, singleRecords } from './messages.ts';
+import { ROUNDS } from './results.ts';
+import { scale } from './scale.ts';
+import { stalls } from './stalls.ts';
+import { besidePeers, formatsAndRules } from './throughput.ts';
+
+const SECTIONS = {
+  peers: besidePeers,
+  formats: formatsAndRules,
+  messages: singleRecords,
+  latency,
+  memory,
+  growth,
+  stalls,
+  scale,
+  ceilings,
+};
+
+const chosen = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(SECTIONS);
+if (!chosen.every((name) => Object.hasOwn(SECTIONS, name))) {
+  console.error(`usage: npm run bench [-- ${Object.keys(SECTIONS).join('|')}...]`);
+  process.exit(2);
+}
+
+console.log(`${cpus().length} x ${cpus()[0].model}, Node ${process.versions.node}; medians of ${ROUNDS} rounds (lowest to highest)`);
+for (const name of chosen) {
+  try {
+    await SECTIONS[name]();
+  } catch (error) {
+    console.error(`  ${name} failed: ${error.message}`);
+    process.exitCode = 1;
+  }
+}

@@ -1,0 +1,132 @@
+/** One record in each request, datagram or message, and how long an acknowledgement takes. */
+import { setTimeout as sleep } from 'node:timers/promises';
+import { connectAsync } from 'mqtt';
+import { startMosquitto } from '../support/mosquitto.ts';
+import { freePort, until } from '../support/processes.ts';
+import { percentile } from './measure.ts';
+import { telegraf } from './peers.ts';
+import { atLeast, figure, heading, inRounds, ratio, report, under } from './results.ts';
+import { openHttp, paced, requestBodies, sendOverHttp, sendOverUdp } from './senders.ts';
+import { costOf, withCluster } from './subjects.ts';
+import { onPort, rightAnswer, ruleFile, SENSORS } from './workload.ts';
+
+const COUNT = 300_000;
+const WARM_UP = 100_000;
+const DATAGRAMS_PER_SECOND = 30_000;
+const PUBLICATIONS_PER_SECOND = 15_000;
+
+/** Each input: the rule's `match`, Telegraf's plugin, and how to send records `from` to `to`. */
+const INPUTS = {
+  'HTTP request': async () => {
+    const lanes = requestBodies(COUNT, SENSORS, 1);
+    const port = await freePort();
+    return {
+      edit: (text) => text,
+      plugin: `[[inputs.http_listener_v2]]\nservice_address = "tcp://127.0.0.1:${port}"\npaths = ["/v1/data/climate"]`,
+      send: (from, to, cluster) => sendOverHttp(cluster?.httpPort ?? port, lanes.map((lane) => lane.slice(from / SENSORS, to / SENSORS))),
+    };
+  },
+  'UDP datagram': async () => {
+    const [lines] = requestBodies(COUNT, 1, 1);
+    const port = await freePort();
+    return {
+      edit: onPort('udp', port),
+      plugin: `[[inputs.socket_listener]]\nservice_address = "udp://127.0.0.1:${port}"\nread_buffer_size = "8MiB"`,
+      send: (from, to) => sendOverUdp(port, lines.slice(from, to), DATAGRAMS_PER_SECOND),
+    };
+  },
+  'MQTT message': async () => {
+    const [lines] = requestBodies(COUNT, 1, 1);
+    const broker = await startMosquitto({ settings: ['max_queued_messages 0', 'max_inflight_messages 10000'] });
+    return {
+      edit: onPort('mqtt', '"climate"'),
+      args: ['--mqtt', broker.url],
+      plugin: `[[inputs.mqtt_consumer]]
+        servers = ["tcp://127.0.0.1:${broker.port}"]
+        topics = ["climate"]
+        topic_tag = ""
+        qos = 1
+        max_undelivered_messages = 50000`,
+      async send(from, to) {
+        const client = await connectAsync(broker.url);
+        // The subscriber may have only just connected.
+        await sleep(500);
+        await paced(lines.slice(from, to), PUBLICATIONS_PER_SECOND, (line) => client.publish('climate', line, { qos: 1 }));
+        await client.endAsync();
+      },
+      close: () => broker.stop(),
+    };
+  },
+};
+
+function throughStdf({ edit, args, send }) {
+  return withCluster({ rules: ruleFile('benchmark', edit), answer: rightAnswer(COUNT), args }, async (cluster) => {
+    const deliver = async (from, to) => {
+      await send(from, to, cluster);
+      await until('every record', async () => (await cluster.status()).loadbalancers[0].records === to);
+    };
+    await deliver(0, WARM_UP);
+    return costOf(cluster, COUNT - WARM_UP, () => deliver(WARM_UP, COUNT));
+  });
+}
+
+const throughTelegraf = ({ plugin, send }) => telegraf(plugin, COUNT, () => send(0, COUNT));
+
+export async function singleRecords() {
+  heading('Records per CPU-second, with one record in each message');
+  for (const [name, open] of Object.entries(INPUTS)) {
+    const using = (contender) => async () => {
+      const input = await open();
+      try {
+        return await contender(input);
+      } finally {
+        await input.close?.();
+      }
+    };
+    const [ours, theirs] = [`${name}: two-node cluster`, `${name}: Telegraf`];
+    await inRounds({ [ours]: using(throughStdf), [theirs]: using(throughTelegraf) });
+    for (const contender of [ours, theirs]) report(contender, figure(contender), 'rate');
+    report(`${name}: ratio`, ratio(figure(ours), figure(theirs)), 'times', atLeast(1));
+  }
+}
+
+const LANES = 32;
+const REQUEST_RECORDS = 1000;
+const REQUESTS_PER_STAGE = 80;
+
+/** A request's time counts from when it was due, so that a slow answer cannot hide the wait of the next. */
+async function timeRequests(port, lanes, perSecond) {
+  const gapMs = (1000 * LANES * REQUEST_RECORDS) / perSecond;
+  const connections = await Promise.all(lanes.map(() => openHttp(port)));
+  const startMs = performance.now();
+  const times = [];
+  const sendAll = async (bodies, lane) => {
+    for (const [i, body] of bodies.entries()) {
+      const dueMs = startMs + (i + lane / LANES) * gapMs;
+      if (dueMs > performance.now()) await sleep(dueMs - performance.now());
+      await connections[lane].post(body);
+      times.push(performance.now() - dueMs);
+    }
+    connections[lane].close();
+  };
+  await Promise.all(lanes.map(sendAll));
+  return times;
+}
+
+export async function latency() {
+  heading(`From request to acknowledgement, ${REQUEST_RECORDS} records each over ${LANES} connections`);
+  const count = 4 * LANES * REQUESTS_PER_STAGE * REQUEST_RECORDS;
+  const lanes = requestBodies(count, LANES, REQUEST_RECORDS, 1024);
+  const stages = (from, to) => lanes.map((lane) => lane.slice(from * REQUESTS_PER_STAGE, to * REQUESTS_PER_STAGE));
+  const measure = async (cluster) => {
+    await sendOverHttp(cluster.httpPort, stages(0, 1));
+    const { perSecond } = await costOf(cluster, count / 4, () => sendOverHttp(cluster.httpPort, stages(1, 2)));
+    const times = await timeRequests(cluster.httpPort, stages(2, 4), perSecond / 2);
+    return { perSecond, median: percentile(times, 0.5), p99: percentile(times, 0.99) };
+  };
+  const setUp = { rules: ruleFile('benchmark'), answer: rightAnswer(count, { sensors: 1024 }) };
+  await inRounds({ latency: () => withCluster(setUp, measure) });
+  report('full load, in records per second', figure('latency', 'perSecond'), 'rate');
+  report('median at half of that', figure('latency', 'median'), 'ms');
+  report('99th percentile at half of that', figure('latency', 'p99'), 'ms', under(25));
+}
