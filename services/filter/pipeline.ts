@@ -133,7 +133,10 @@ export class Pipeline {
       const epoch = this.#holdings.replicas.get(append.segment)?.epoch;
       const answer = this.#holdings.keep(link.from, append);
       // On a new stream the owner begins with snapshots.
-      if (answer === 'gap') return link.close();
+      if (answer === 'gap') {
+ link.close();
+ return;
+}
       if (answer === 'fenced') continue;
       confirmations.push(answer);
       if (answer.epoch !== epoch) this.#events.news();
