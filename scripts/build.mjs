@@ -1,6 +1,6 @@
 // Compiles the sources into dist/.
 import { execFileSync } from 'node:child_process';
-import { chmodSync, rmSync } from 'node:fs';
+import { chmodSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { delimiter, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 
@@ -15,6 +15,11 @@ function run(tool, ...args) {
     process.exit(1);
   }
 }
+
+const grammar = 'services/lib/rules/syntax/grammar';
+run('nearleyc', `${grammar}.ne`, '--out', `${grammar}.generated.ts`);
+// nearley's own types know nothing of what each rule matches; build.ts beside the grammar has those.
+writeFileSync(`${grammar}.generated.ts`, `// @ts-nocheck\n${readFileSync(`${grammar}.generated.ts`, 'utf8')}`);
 
 rmSync('dist', { recursive: true, force: true });
 run('tsc', '--noCheck');

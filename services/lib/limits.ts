@@ -10,6 +10,19 @@ export const DAY_MS = 24 * HOUR_MS;
 // Rule files
 
 export const MAX_RULE_FILE_BYTES = 256 * KIB;
+/** In one file. What macros produce counts too. */
+export const MAX_RULE_TOKENS = 200_000;
+/** Brackets and operators in one expression, macros within macros, and helper functions that call one another. */
+export const MAX_RULE_NESTING = 100;
+export const MAX_ATOM_LENGTH = 255;
+/** Datasets, streams and fields become PostgreSQL names, which it would cut short beyond this. */
+export const MAX_NAME_BYTES = 63;
+export const MAX_FIELDS_PER_DATASET = 1000;
+/** The length of a `history`, and the `keep` of a join. */
+export const MAX_REMEMBERED_RECORDS = 100_000;
+export const DEFAULT_JOIN_KEEP = 1000;
+export const DEFAULT_JOIN_WAIT_MS = MINUTE_MS;
+export const MAX_DIAGNOSTICS = 100;
 
 // Evaluating a rule on one record
 
