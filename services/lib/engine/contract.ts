@@ -41,6 +41,8 @@ export interface Partition {
   readonly quietForMs: number;
   /** The end of the input: answers waiting records and closes all windows. More records may still follow. */
   finish(): void;
+  /** The same, with pauses in which to take the output, so that it need not all be in memory. Push nothing meanwhile. */
+  finishInSteps(): Iterable<void>;
   snapshot(): Buffer;
   readonly keys: number;
   readonly stateBytes: number;
