@@ -18,6 +18,7 @@ import { messageOf } from '../lib/user-error.ts';
 import { compileEngine, Engines } from './engines.ts';
 import { Holdings, type SegmentStore } from './holdings.ts';
 import { LoadMeter } from './load-meter.ts';
+import type { NodeMetrics } from './metrics.ts';
 import { type Loadbalancer, Pipeline, type Segment } from './pipeline.ts';
 import type { EngineSource } from './segment-state.ts';
 import { Taps } from './taps.ts';
@@ -126,6 +127,12 @@ export class FilterNode {
       hotKey: this.#meter.hotKey,
       forwarding: this.#forwarding.figures,
     };
+  }
+
+  metrics(): NodeMetrics {
+    const { isConnected, isForwarder } = this;
+    const hasRules = this.#program !== undefined;
+    return { ...this.figures(), ...this.load, ruleSet: this.#options.ruleSet, isConnected, isForwarder, hasRules };
   }
 
   /** Calls `done` once others hold all that it had. If no node can by `patienceMs`, it outputs its open windows. */

@@ -72,6 +72,18 @@ export const MAX_WRITE_BYTES = 4 * MIB;
 // The admin port
 
 export const MAX_TAP_SAMPLES_PER_SECOND = 100;
+export const MAX_TAPS = 16;
+/** A tap skips samples while its reader is this far behind. */
+export const MAX_TAP_BACKLOG_BYTES = MIB;
+export const TAP_HEARTBEAT_MS = 2 * SECOND_MS;
+/** These two also hold for a node's and the operator's metrics port. */
+export const MAX_ADMIN_CONNECTIONS = 256;
+export const ADMIN_REQUEST_MS = 10 * SECOND_MS;
+/** Missing members and missing data are no problem this soon after the coordinator's start. */
+export const PROBLEM_GRACE_MS = 6 * SECOND_MS;
+export const PROBLEM_LOOK_MS = 500;
+/** A problem is logged once it has lasted this long. */
+export const PROBLEM_PERSISTS_MS = 2 * SECOND_MS;
 
 // The Kubernetes operator
 

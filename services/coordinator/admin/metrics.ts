@@ -1,0 +1,61 @@
+import type { Registry } from 'prom-client';
+import { countMetrics } from '../../lib/cluster/count-metrics.ts';
+import { problemsOf, SEVERITIES } from '../../lib/cluster/problems.ts';
+import type { ClusterStatus, RuleSetStatus } from '../../lib/cluster/status.ts';
+import { sum } from '../../lib/cluster/totals.ts';
+import { type Metric, publish, type Sample } from '../../lib/runtime/metrics.ts';
+
+function byRuleSet(name: string, help: string, read: (set: RuleSetStatus) => number | boolean): Metric<ClusterStatus> {
+  return labelled(name, help, [], (set) => [[{}, read(set)]]);
+}
+
+function labelled(
+  name: string,
+  help: string,
+  labels: readonly string[],
+  read: (set: RuleSetStatus) => Sample[],
+): Metric<ClusterStatus> {
+  return {
+    name: `stdf_${name}`,
+    help,
+    labels: ['rule_set', ...labels],
+    read: ({ ruleSets }) =>
+      ruleSets.flatMap((set) => read(set).map(([more, value]): Sample => [{ rule_set: set.name, ...more }, value])),
+  };
+}
+
+function problemSamples(status: ClusterStatus): Sample[] {
+  const problems = problemsOf(status);
+  return Object.entries(SEVERITIES).map(([code, level]) => [
+    { code, level },
+    problems.filter((problem) => problem.code === code).length,
+  ]);
+}
+
+export function registerClusterMetrics(registry: Registry, take: () => ClusterStatus): void {
+  publish(registry, take, [
+    ...countMetrics<ClusterStatus>('stdf', ({ ruleSets }) => ruleSets),
+    byRuleSet('records_waiting', 'Records that wait for a join.', ({ nodes }) => sum(nodes, (node) => node.waiting)),
+    byRuleSet('ready', 'Whether data sent now is processed by the newest good rules.', ({ ready }) => ready),
+    byRuleSet('nodes', 'Nodes that have registered.', ({ nodes }) => nodes.length),
+    labelled('load_ratio', "A node's load against the maximum: above 1 is overload.", ['member'], ({ nodes }) =>
+      nodes.map(({ name, load }) => [{ member: name }, load]),
+    ),
+    labelled('segments', 'Segments with two copies, one copy, or no owner.', ['state'], ({ segments }) => [
+      [{ state: 'healthy' }, segments.total - segments.degraded - segments.unavailable],
+      [{ state: 'degraded' }, segments.degraded],
+      [{ state: 'unavailable' }, segments.unavailable],
+    ]),
+    byRuleSet('segments_offloaded', 'Segments moved off an overloaded node.', ({ nodes }) =>
+      sum(nodes, (node) => node.offloaded),
+    ),
+    byRuleSet('segments_lost_total', 'Times that a segment lost every copy.', ({ segments }) => segments.lost),
+    byRuleSet('keys', 'Keys with state.', ({ nodes }) => sum(nodes, (node) => node.keys)),
+    byRuleSet('state_bytes', 'State, without its copies.', ({ nodes }) => sum(nodes, (node) => node.stateBytes)),
+    byRuleSet('destination_up', 'Whether writes succeed.', ({ destination }) => destination.error === undefined),
+    byRuleSet('rows_written_total', 'Rows written to the destination.', ({ destination }) => destination.rows),
+    byRuleSet('rows_rejected_total', 'Rows that the destination refused.', ({ destination }) => destination.rejected),
+    { name: 'stdf_loadbalancers', help: 'Loadbalancers that report.', read: (status) => status.loadbalancers.length },
+    { name: 'stdf_problems', help: 'What `stdf status` lists.', labels: ['code', 'level'], read: problemSamples },
+  ]);
+}

@@ -1,0 +1,82 @@
+import { createServer, type IncomingMessage, type RequestListener, type Server } from 'node:http';
+import { createServer as createTlsServer } from 'node:https';
+import type { AdminStatus } from '../../lib/cluster/admin-status.ts';
+import { problemsOf } from '../../lib/cluster/problems.ts';
+import type { ClusterView } from '../../lib/cluster/status.ts';
+import { ADMIN_REQUEST_MS, MAX_ADMIN_CONNECTIONS } from '../../lib/limits.ts';
+import { answerText, createRegistry, type HttpPort, healthRoutes, REQUEST_TIMEOUTS } from '../../lib/runtime/health.ts';
+import { listen } from '../../lib/runtime/listen.ts';
+import type { Log } from '../../lib/runtime/log.ts';
+import type { TlsFiles } from '../../lib/runtime/security.ts';
+import { reloadTls, serverTls } from '../../lib/runtime/tls.ts';
+import { messageOf } from '../../lib/user-error.ts';
+import { maySeeRecords, withoutRecords } from './access.ts';
+import { registerClusterMetrics } from './metrics.ts';
+import { TapStreams } from './tap-streams.ts';
+
+export interface AdminOptions {
+  readonly host: string;
+  readonly port: number;
+  /** Without one, only callers on this machine see records. */
+  readonly token?: string;
+  readonly tls: TlsFiles;
+  isReady(): boolean;
+}
+
+/** The coordinator's port for people and their tools. Nothing can be changed through it. */
+export async function startAdmin(cluster: ClusterView, options: AdminOptions, log: Log): Promise<HttpPort> {
+  const answer = adminRoutes(cluster, options);
+  const server = serverFor(options.tls, log, (request, response) => {
+    try {
+      answer(request, response);
+    } catch (error) {
+      log.error(`cannot answer on the admin port: ${messageOf(error)}`);
+      response.destroy();
+    }
+  });
+  server.maxConnections = MAX_ADMIN_CONNECTIONS;
+  return {
+    port: await listen(server, 'the admin port', options.host, options.port),
+    close: () => new Promise((closed) => server.close(() => closed()).closeAllConnections()),
+  };
+}
+
+function serverFor(files: TlsFiles, log: Log, listener: RequestListener): Server {
+  const tls = serverTls(files);
+  if (tls === undefined) return createServer(REQUEST_TIMEOUTS, listener);
+  const server = createTlsServer({ ...REQUEST_TIMEOUTS, ...tls, handshakeTimeout: ADMIN_REQUEST_MS }, listener);
+  reloadTls(server, files, log);
+  return server;
+}
+
+function adminRoutes(cluster: ClusterView, { token, isReady }: AdminOptions): RequestListener {
+  const registry = createRegistry('coordinator');
+  registerClusterMetrics(registry, () => cluster.status());
+  const health = healthRoutes({ registry, isReady });
+  const taps = new TapStreams(cluster);
+  const statusFor = (request: IncomingMessage): AdminStatus => {
+    const status = cluster.status();
+    const showsRecords = maySeeRecords(request, token);
+    return { ...(showsRecords ? status : withoutRecords(status)), problems: problemsOf(status), showsRecords };
+  };
+  const howToSeeRecords = token
+    ? 'records are shown beyond loopback only with the admin token: give it with --admin-token, or as a Bearer token'
+    : 'records are shown only on loopback, since the coordinator has no STDF_ADMIN_TOKEN: set one there';
+
+  return (request, response) => {
+    response.setHeader('cache-control', 'no-store').setHeader('x-content-type-options', 'nosniff');
+    if (health(request, response)) return;
+    if (request.method !== 'GET')
+      return answerText(response.setHeader('allow', 'GET'), 405, 'this port only takes GET');
+    const [path, ...query] = (request.url ?? '').split('?');
+    if (path === '/v1/status') {
+      const json = JSON.stringify(statusFor(request));
+      response.writeHead(200, { 'content-type': 'application/json' }).end(`${json}\n`);
+    } else if (path === '/v1/tap') {
+      if (maySeeRecords(request, token)) taps.serve(new URLSearchParams(query.join('?')), response);
+      else answerText(response.setHeader('www-authenticate', 'Bearer'), 401, howToSeeRecords);
+    } else {
+      answerText(response, 404, 'this port has /, /v1/status, /v1/tap, /metrics, /healthz and /readyz');
+    }
+  };
+}

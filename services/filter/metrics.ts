@@ -1,0 +1,40 @@
+import type { Registry } from 'prom-client';
+import type { ReportedFigures } from '../lib/cluster/control-messages.ts';
+import { countMetrics } from '../lib/cluster/count-metrics.ts';
+import { type Metric, publish } from '../lib/runtime/metrics.ts';
+
+export interface NodeMetrics extends ReportedFigures {
+  readonly ruleSet: string;
+  readonly isConnected: boolean;
+  readonly hasRules: boolean;
+  readonly isForwarder: boolean;
+  readonly busy: number;
+  readonly segments: number;
+  readonly peerSegments: number;
+}
+
+function metric(name: string, help: string, read: (node: NodeMetrics) => number | boolean): Metric<NodeMetrics> {
+  return {
+    name: `stdf_node_${name}`,
+    help,
+    labels: ['rule_set'],
+    read: (node) => [[{ rule_set: node.ruleSet }, read(node)]],
+  };
+}
+
+export function registerNodeMetrics(registry: Registry, take: () => NodeMetrics): void {
+  publish(registry, take, [
+    ...countMetrics<NodeMetrics>('stdf_node', ({ ruleSet, counts }) => [{ name: ruleSet, counts }]),
+    metric('records_waiting', 'Records that wait for a join.', (node) => node.waiting),
+    metric('connected', 'Whether it reaches the coordinator.', (node) => node.isConnected),
+    metric('has_rules', 'Whether it has rules to run.', (node) => node.hasRules),
+    metric('forwarder', 'Whether it writes to the destination.', (node) => node.isForwarder),
+    metric('busy_ratio', 'The share of its time that it works.', (node) => node.busy),
+    metric('segments', 'Segments that it owns.', (node) => node.segments),
+    metric('peer_segments', 'Segments that it keeps a copy of.', (node) => node.peerSegments),
+    metric('keys', 'Keys in the segments that it owns.', (node) => node.keys),
+    metric('state_bytes', 'State in the segments that it owns.', (node) => node.stateBytes),
+    metric('rows_written_total', 'Rows that it wrote to the destination.', (node) => node.forwarding.rows),
+    metric('rows_rejected_total', 'Rows that the destination refused.', (node) => node.forwarding.rejected),
+  ]);
+}

@@ -1,0 +1,32 @@
+import type { Registry } from 'prom-client';
+import type { InputStatus, LoadbalancerStatus } from '../lib/cluster/status.ts';
+import { type Metric, publish } from '../lib/runtime/metrics.ts';
+
+type LoadbalancerMetric = Metric<LoadbalancerStatus>;
+
+function whole(name: string, help: string, read: LoadbalancerMetric['read']): LoadbalancerMetric {
+  return { name: `stdf_loadbalancer_${name}`, help, read };
+}
+
+function byInput(name: string, help: string, read: (input: InputStatus) => number | boolean): LoadbalancerMetric {
+  return {
+    name: `stdf_input_${name}`,
+    help,
+    labels: ['kind', 'address', 'rule_set'],
+    read: ({ inputs }) =>
+      inputs.map((input) => [{ kind: input.kind, address: input.address, rule_set: input.ruleSet ?? '' }, read(input)]),
+  };
+}
+
+export function registerLoadbalancerMetrics(registry: Registry, take: () => LoadbalancerStatus): void {
+  publish(registry, take, [
+    whole('records_total', 'Records passed on to nodes.', ({ records }) => records),
+    whole('records_in_flight', 'Of those, the ones not yet acknowledged.', ({ inFlight }) => inFlight),
+    whole('pushing_back', 'Rule sets whose senders it slows down.', ({ pushingBack }) => pushingBack.length),
+    byInput('up', 'Whether the input can take data.', ({ error }) => error === undefined),
+    byInput('messages_total', 'Requests, connections, datagrams or messages taken.', ({ messages }) => messages),
+    byInput('bytes_total', 'Bytes taken.', ({ bytes }) => bytes),
+    byInput('refused_total', 'Messages turned away, which the sender was told.', ({ refused }) => refused),
+    byInput('lost_total', 'Datagrams that had no room.', ({ lost }) => lost),
+  ]);
+}
