@@ -64,6 +64,32 @@ export const MAX_DROP_REASONS = 100;
 
 /** Applies to a request's body as sent, and again once it is unzipped. */
 export const MAX_REQUEST_BYTES = 64 * MIB;
+/** Of all the bodies that are being read, being unzipped or waiting for room. */
+export const MAX_HELD_REQUEST_BYTES = 256 * MIB;
+export const MAX_HEADER_BYTES = 16 * KIB;
+export const MAX_IDEMPOTENCY_KEY_LENGTH = 256;
+/** On each HTTP or TCP port. */
+export const MAX_INPUT_CONNECTIONS = 4096;
+/** For a TLS handshake, and for a request's headers. */
+export const MAX_GREETING_MS = 10 * SECOND_MS;
+export const MAX_UPLOAD_MS = 2 * MINUTE_MS;
+/** Longer than the 60 s of common proxies, which must be the ones to close. */
+export const HTTP_IDLE_MS = 75 * SECOND_MS;
+export const TCP_IDLE_MS = HOUR_MS;
+export const TCP_KEEPALIVE_MS = MINUTE_MS;
+/** A request waits this long for room before it is refused. */
+export const ROOM_WAIT_MS = SECOND_MS;
+/** A request that was taken gets a 503 if it is not safe by then. Influx clients give up after 5 s. */
+export const ANSWER_MS = 10 * SECOND_MS;
+export const INFLUX_ANSWER_MS = 4 * SECOND_MS;
+export const ANSWER_MS_PER_MIB = SECOND_MS;
+/** A port that is closing reads each TCP connection until it has been quiet for the first, and at most the second. */
+export const CLOSING_QUIET_MS = 250;
+export const CLOSING_GRACE_MS = 5 * SECOND_MS;
+/** Asked of the system, which may grant less. */
+export const UDP_BUFFER_BYTES = 8 * MIB;
+export const REOPEN_INPUT_MS = SECOND_MS;
+export const INPUT_WARNING_EVERY_MS = 10 * SECOND_MS;
 
 // Destinations
 

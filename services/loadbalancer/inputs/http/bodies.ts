@@ -1,0 +1,85 @@
+import type { IncomingMessage } from 'node:http';
+import { promisify } from 'node:util';
+import { unzip } from 'node:zlib';
+import { KIB, MAX_HELD_REQUEST_BYTES, MAX_REQUEST_BYTES, MIB } from '../../../lib/limits.ts';
+import { messageOf } from '../../../lib/user-error.ts';
+import { Refusal } from './answers.ts';
+
+const TOO_LARGE = new Refusal(413, `a request may hold ${MAX_REQUEST_BYTES / MIB} MiB, also once unzipped; split it`);
+const CROWDED = new Refusal(503, 'too many large requests at once; try again');
+const BROKEN = new Refusal(400, 'the connection closed before the request was complete');
+const ZIPPED = /^(gzip|x-gzip|deflate)$/i;
+const GZIP_MAGIC = 0x1f8b08;
+const UNZIP_STEP_BYTES = 256 * KIB;
+
+type OnBody = (body: Buffer | Refusal) => void;
+
+/** Reads and unzips requests' bodies, within one bound on the memory of them all. */
+export class Bodies {
+  #heldBytes = 0;
+  /** Bodies are unzipped one at a time, so that only one can be growing beyond what is counted. */
+  #lastUnzip: Promise<void> = Promise.resolve();
+
+  /** Calls back once. A body counts as held until it is given to `release`. */
+  read(request: IncomingMessage, onBody: OnBody): void {
+    const { 'content-length': length, 'content-encoding': encoding } = request.headers;
+    const isZipped = encoding !== undefined && ZIPPED.test(encoding);
+    if (Number(length) > MAX_REQUEST_BYTES) {
+      onBody(TOO_LARGE);
+    } else if (encoding && !isZipped && !/^(identity|utf-?8)$/i.test(encoding)) {
+      onBody(new Refusal(415, `Content-Encoding ${JSON.stringify(encoding)} is not gzip, deflate or identity`));
+    } else {
+      this.#gather(request, isZipped, onBody);
+    }
+  }
+
+  release(body: Buffer): void {
+    this.#heldBytes -= body.length;
+  }
+
+  #gather(request: IncomingMessage, isZipped: boolean, onBody: OnBody): void {
+    let pieces: Buffer[] | undefined = [];
+    let size = 0;
+    const fail = (refusal: Refusal): void => {
+      if (pieces === undefined) return;
+      pieces = undefined;
+      this.#heldBytes -= size;
+      onBody(refusal);
+    };
+    request.on('data', (piece: Buffer) => {
+      if (pieces === undefined) return;
+      pieces.push(piece);
+      size += piece.length;
+      this.#heldBytes += piece.length;
+      if (size > MAX_REQUEST_BYTES) fail(TOO_LARGE);
+      else if (this.#heldBytes > MAX_HELD_REQUEST_BYTES) fail(CROWDED);
+    });
+    request.on('error', () => fail(BROKEN));
+    request.on('end', () => {
+      if (pieces === undefined) return;
+      const body = pieces.length === 1 ? pieces[0] : Buffer.concat(pieces, size);
+      pieces = undefined;
+      if (size > 0 && (isZipped || (size > 3 && body.readUIntBE(0, 3) === GZIP_MAGIC))) {
+        this.#lastUnzip = this.#lastUnzip.then(async () => onBody(await this.#unzip(body, isZipped)));
+      } else {
+        onBody(body);
+      }
+    });
+  }
+
+  /** A body that only looks like gzip may be a binary record, and is then taken as it is. */
+  async #unzip(zipped: Buffer, isDeclared: boolean): Promise<Buffer | Refusal> {
+    this.release(zipped);
+    let body = zipped;
+    try {
+      const chunkSize = Math.min(UNZIP_STEP_BYTES, 16 * zipped.length + KIB);
+      body = await promisify(unzip)(zipped, { maxOutputLength: MAX_REQUEST_BYTES, chunkSize });
+    } catch (error) {
+      if ((error as NodeJS.ErrnoException).code === 'ERR_BUFFER_TOO_LARGE') return TOO_LARGE;
+      if (isDeclared) return new Refusal(400, `cannot unzip the request: ${messageOf(error)}`);
+    }
+    if (this.#heldBytes + body.length > MAX_HELD_REQUEST_BYTES) return CROWDED;
+    this.#heldBytes += body.length;
+    return body;
+  }
+}

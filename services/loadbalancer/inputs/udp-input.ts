@@ -1,0 +1,92 @@
+import { createSocket, type Socket } from 'node:dgram';
+import { readFile } from 'node:fs/promises';
+import { isIPv6 } from 'node:net';
+import type { Source } from '../../lib/formats/run.ts';
+import { REOPEN_INPUT_MS, SECOND_MS, UDP_BUFFER_BYTES } from '../../lib/limits.ts';
+import { listenError } from '../../lib/runtime/listen.ts';
+import { messageOf } from '../../lib/user-error.ts';
+import { type Input, Meter, type Surroundings, senderOf } from './input.ts';
+
+/** A UDP port. Its senders cannot be slowed down, so what finds no room is counted. */
+export class UdpInput implements Input {
+  readonly meter: Meter;
+  readonly #surroundings: Surroundings;
+  readonly #port: number;
+  readonly #family: 'udp4' | 'udp6';
+  #socket: Socket | undefined;
+  #timer: NodeJS.Timeout | undefined;
+  #lastAddress = '';
+  #lastSource: Source;
+
+  constructor(surroundings: Surroundings, ruleSet: string, port: number) {
+    this.meter = new Meter({ kind: 'udp', address: String(port), ruleSet }, surroundings.log);
+    this.#surroundings = surroundings;
+    this.#port = port;
+    this.#family = isIPv6(surroundings.host) ? 'udp6' : 'udp4';
+    this.#lastSource = { kind: 'udp', port };
+    this.#open();
+  }
+
+  async close(): Promise<void> {
+    this.#shut();
+  }
+
+  #open(): void {
+    const { host } = this.#surroundings;
+    const socket = createSocket(this.#family);
+    this.#socket = socket;
+    socket.on('message', (datagram, { address }) => this.#take(datagram, address));
+    socket.on('error', (error) => {
+      this.meter.down(listenError('UDP', host, this.#port, error).message);
+      this.#shut();
+      this.#timer = setTimeout(() => this.#open(), REOPEN_INPUT_MS);
+    });
+    socket.bind(this.#port, host, () => {
+      try {
+        socket.setRecvBufferSize(UDP_BUFFER_BYTES);
+      } catch (error) {
+        this.meter.warn(`keeping the system's receive buffer: ${messageOf(error)}`);
+      }
+      this.meter.up('listening');
+      if (process.platform === 'linux') this.#watchSystemDrops();
+    });
+  }
+
+  #shut(): void {
+    clearTimeout(this.#timer);
+    this.#socket?.close();
+    this.#socket = undefined;
+  }
+
+  #take(datagram: Buffer, address: string): void {
+    if (address !== this.#lastAddress) {
+      this.#lastAddress = address;
+      this.#lastSource = { kind: 'udp', port: this.#port, sender: senderOf(address) };
+    }
+    const entrance = this.#surroundings.gateway.find(this.#lastSource);
+    if (!entrance?.hasRoom) {
+      this.meter.lose(1, 'the cluster has no room; see stdf status');
+      return;
+    }
+    try {
+      entrance.submit(this.#lastSource, datagram);
+      this.meter.take(datagram.length);
+    } catch (error) {
+      this.meter.lose(1, messageOf(error));
+    }
+  }
+
+  /** Linux says how many datagrams overflowed the socket's buffer before we could read them. */
+  #watchSystemDrops(): void {
+    const table = this.#family === 'udp6' ? '/proc/net/udp6' : '/proc/net/udp';
+    const port = this.#port.toString(16).toUpperCase().padStart(4, '0');
+    const row = new RegExp(`^ *\\d+: \\w+:${port} .* (\\d+) *$`, 'm');
+    let counted = 0;
+    this.#timer = setInterval(async () => {
+      const drops = Number(row.exec(await readFile(table, 'latin1').catch(() => ''))?.[1] ?? 0);
+      if (drops <= counted) return;
+      this.meter.lose(drops - counted, "the system's receive buffer overflowed; raise net.core.rmem_max");
+      counted = drops;
+    }, SECOND_MS);
+  }
+}
