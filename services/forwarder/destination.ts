@@ -1,5 +1,11 @@
 import type { Block } from '../lib/formats/block.ts';
 import type { Stream } from '../lib/rules/model.ts';
+import { UserError } from '../lib/user-error.ts';
+
+/** The destination answers, but cannot take these streams until someone changes it or the rules. */
+export class Unfit extends UserError {
+  override readonly name: string = 'Unfit';
+}
 
 /** A rule set's whole way out: its destination, and that of its dead letters. */
 export interface Outlet {

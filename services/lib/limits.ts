@@ -94,6 +94,24 @@ export const INPUT_WARNING_EVERY_MS = 10 * SECOND_MS;
 // Destinations
 
 export const MAX_WRITE_BYTES = 4 * MIB;
+export const MIN_WRITE_RETRY_MS = 50;
+export const MAX_WRITE_RETRY_MS = 2 * SECOND_MS;
+export const DESTINATION_CONNECT_MS = 4 * SECOND_MS;
+/** A destination that owes an answer for this long is taken to be down. */
+export const DESTINATION_SILENCE_MS = 30 * SECOND_MS;
+/** How much of a destination's own words is kept. */
+export const MAX_ANSWER_CHARACTERS = 500;
+/** A dead letter that is itself refused is tried once more with this much of the row. */
+export const SHORT_DEAD_LETTER_BYTES = 256;
+/** How long a frozen forwarder's transaction can hold up its successor. */
+export const POSTGRES_LOCK_WAIT_MS = 300;
+export const MAX_HTTP_REQUESTS_AT_ONCE = 16;
+export const MAX_INFLUX_REQUEST_ROWS = 5000;
+export const MAX_MQTT_MESSAGES_AT_ONCE = 20;
+/** Well under the megabyte that a broker takes by default. */
+export const KAFKA_BATCH_BYTES = 512 * KIB;
+/** Each closed connection holds a local port for a minute. */
+export const MIN_TCP_CONNECTION_GAP_MS = 20;
 
 // The admin port
 

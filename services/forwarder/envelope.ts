@@ -1,0 +1,68 @@
+import { payloadOf } from './rows.ts';
+import { type Parcel, rowCount, type SinkContext } from './sink.ts';
+
+/** docs/destinations.md gives this layout to those who write readers. The STX byte occurs in no JSON text. */
+export const MAGIC = Buffer.from('\x02STDF', 'latin1');
+const VERSION = 1;
+const AT = {
+  version: 5,
+  flags: 6,
+  segment: 7,
+  incarnation: 11,
+  epoch: 19,
+  position: 27,
+  rows: 35,
+  source: 39,
+  payload: 41,
+};
+const HEADER_BYTES = 45;
+const CRC_BYTES = 2;
+const DEAD_FLAG = 1;
+
+const CRC_TABLE = Uint16Array.from({ length: 256 }, (_, byte) => {
+  let crc = byte;
+  for (let bit = 0; bit < 8; bit++) crc = crc & 1 ? (crc >>> 1) ^ 0xa001 : crc >>> 1;
+  return crc;
+});
+
+/** CRC-16/ARC. */
+export function crc16(bytes: Uint8Array, before = 0): number {
+  let crc = before;
+  for (let index = 0; index < bytes.length; index++) crc = (crc >>> 8) ^ CRC_TABLE[(crc ^ bytes[index]) & 0xff];
+  return crc;
+}
+
+/** What a byte destination gets for these parcels. */
+export function bytesFor(parcels: readonly Parcel[], { source, envelope }: SinkContext): Buffer {
+  const filled = parcels.filter((parcel) => parcel.parts.length > 0);
+  return Buffer.concat(filled.flatMap((parcel) => (envelope ? wrap(parcel, source) : payloadOf(parcel))));
+}
+
+function wrap(parcel: Parcel, source: string): Buffer[] {
+  const payload = payloadOf(parcel);
+  const header = Buffer.alloc(HEADER_BYTES + Buffer.byteLength(source));
+  MAGIC.copy(header);
+  header[AT.version] = VERSION;
+  header[AT.flags] = parcel.isDead ? DEAD_FLAG : 0;
+  header.writeUInt32BE(parcel.segment, AT.segment);
+  header.writeBigUInt64BE(BigInt(parcel.incarnation), AT.incarnation);
+  header.writeBigUInt64BE(BigInt(parcel.epoch), AT.epoch);
+  header.writeBigUInt64BE(BigInt(parcel.position), AT.position);
+  header.writeUInt32BE(rowCount(parcel), AT.rows);
+  header.writeUInt16BE(header.write(source, HEADER_BYTES), AT.source);
+  header.writeUInt32BE(payload.length, AT.payload);
+  const trailer = Buffer.alloc(CRC_BYTES);
+  trailer.writeUInt16BE(crc16(payload, crc16(header)));
+  return [header, payload, trailer];
+}
+
+/** Where the last whole envelope in `bytes` ends, or -1. */
+export function endOfLastEnvelope(bytes: Buffer): number {
+  for (let start = bytes.lastIndexOf(MAGIC); start >= 0; start = bytes.subarray(0, start).lastIndexOf(MAGIC)) {
+    if (start + HEADER_BYTES > bytes.length) continue;
+    const crcAt = start + HEADER_BYTES + bytes.readUInt16BE(start + AT.source) + bytes.readUInt32BE(start + AT.payload);
+    if (crcAt + CRC_BYTES > bytes.length) continue;
+    if (crc16(bytes.subarray(start, crcAt)) === bytes.readUInt16BE(crcAt)) return crcAt + CRC_BYTES;
+  }
+  return -1;
+}

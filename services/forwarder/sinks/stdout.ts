@@ -1,0 +1,36 @@
+import { write } from 'node:fs';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { promisify } from 'node:util';
+import { bytesFor } from '../envelope.ts';
+import { ALL_TAKEN, type Outcome, type Parcel, type Sink, type SinkContext } from '../sink.ts';
+
+const STDOUT = 1;
+const FULL_PIPE_WAIT_MS = 2;
+const writeSome = promisify(write);
+
+/** Not through `process.stdout`, which stops the whole process while a pipe is full: the node would be given up. */
+export class StdoutSink implements Sink {
+  readonly #context: SinkContext;
+
+  constructor(context: SinkContext) {
+    this.#context = context;
+  }
+
+  async prepare(): Promise<void> {}
+
+  async write(parcels: readonly Parcel[]): Promise<Outcome> {
+    const bytes = bytesFor(parcels, this.#context);
+    // Once begun it goes on even if closed, so as not to leave half a line.
+    for (let done = 0; done < bytes.length; ) {
+      try {
+        done += (await writeSome(STDOUT, bytes, done)).bytesWritten;
+      } catch (error) {
+        if ((error as NodeJS.ErrnoException).code !== 'EAGAIN') throw error;
+        await sleep(FULL_PIPE_WAIT_MS);
+      }
+    }
+    return ALL_TAKEN;
+  }
+
+  async close(): Promise<void> {}
+}
