@@ -3,7 +3,7 @@ import { encodeDeadLetter } from '../lib/formats/encode/dead-letter.ts';
 import { SHORT_DEAD_LETTER_BYTES } from '../lib/limits.ts';
 import { DEAD_STREAM } from '../lib/rules/model.ts';
 import { UserError } from '../lib/user-error.ts';
-import type { Parcel, Refusal, Writer } from './sink.ts';
+import type { BeforeCommit, Parcel, Refusal, Sink } from './sink.ts';
 
 /** A parcel for each of `parcels` that has dead letters to its name: those given for it, and its refused rows. */
 export function deadParcels(
@@ -27,11 +27,20 @@ export function deadParcels(
 }
 
 /** A letter may be refused for the same cause as its row, such as its size. If a short one is too, senders must wait. */
-export async function writeDeadLetters(parcels: readonly Parcel[], encoding: Encoding, write: Writer): Promise<void> {
+export async function writeDeadLetters(
+  parcels: readonly Parcel[],
+  encoding: Encoding,
+  write: Sink['write'],
+): Promise<void> {
   if (parcels.length === 0) return;
-  const { refusals } = await write(parcels);
-  if (refusals.length === 0) return;
-  const shortened = refusals.map((refusal) => ({ ...refusal, row: refusal.row.subarray(0, SHORT_DEAD_LETTER_BYTES) }));
-  const [again] = (await write(deadParcels(parcels, new Map(), shortened, encoding))).refusals;
-  if (again) throw new UserError(`dead letters are refused too, so give them another destination: ${again.message}`);
+  let isSettled = false;
+  const settle: BeforeCommit = async ({ refusals }, writeShort) => {
+    isSettled = true;
+    if (refusals.length === 0) return;
+    const short = refusals.map((refusal) => ({ ...refusal, row: refusal.row.subarray(0, SHORT_DEAD_LETTER_BYTES) }));
+    const [again] = (await writeShort(deadParcels(parcels, new Map(), short, encoding))).refusals;
+    if (again) throw new UserError(`dead letters are refused too, so give them another destination: ${again.message}`);
+  };
+  const outcome = await write(parcels, settle);
+  if (!isSettled) await settle(outcome, write);
 }

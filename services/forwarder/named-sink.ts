@@ -78,6 +78,8 @@ async function load(target: Target, context: SinkContext): Promise<Sink> {
       return new (await import('./sinks/stdout.ts')).StdoutSink(context);
     case 'file':
       return new (await import('./sinks/file.ts')).FileSink(target.path, context);
+    case 'postgres':
+      return new (await import('./postgres/postgres.ts')).PostgresSink(target, context);
     default:
       throw new Unfit('this kind of destination is not built yet');
   }

@@ -10,7 +10,7 @@ import { deadParcels, writeDeadLetters } from './dead-letters.ts';
 import type { Outlet, WriteResult } from './destination.ts';
 import { NamedSink } from './named-sink.ts';
 import { recode } from './recode.ts';
-import { type Outcome, type Parcel, rowCount, type Writer } from './sink.ts';
+import { type Outcome, type Parcel, rowCount } from './sink.ts';
 
 export function openOutlet(connections: Connections, identity: string, log: Log): Outlet {
   return new RetryingOutlet(connections, identity, log);
@@ -26,8 +26,8 @@ class RetryingOutlet implements Outlet {
   constructor({ destination, deadLetters, envelope }: Connections, source: string, log: Log) {
     const context = { source, envelope, signal: this.#closing.signal };
     setMaxListeners(0, context.signal);
-    this.#rows = new NamedSink(destination, context);
-    this.#dead = deadLetters ? new NamedSink(deadLetters, context) : undefined;
+    this.#rows = new NamedSink(destination, { ...context, takesDeadLetters: !deadLetters });
+    this.#dead = deadLetters ? new NamedSink(deadLetters, { ...context, takesDeadLetters: true }) : undefined;
     this.#log = log;
   }
 
@@ -40,6 +40,7 @@ class RetryingOutlet implements Outlet {
     this.#closing.signal.throwIfAborted();
     if (blocks.length === 0) return { rows: 0, rejected: 0, stale: [] };
     const deadSink = this.#dead ?? this.#rows;
+    const writeDead = deadSink.write.bind(deadSink);
     const { parcels, apart } = this.#split(blocks);
     const lettersOf = ({ refusals, skipped }: Outcome): Parcel[] =>
       deadParcels(
@@ -51,14 +52,13 @@ class RetryingOutlet implements Outlet {
     let areLettersSafe = false;
     const outcome = await this.#persist(() =>
       this.#rows.write(parcels, async (pending, writeHere) => {
-        const write: Writer = this.#dead ? (letters) => deadSink.write(letters) : writeHere;
-        await writeDeadLetters(lettersOf(pending), deadSink.encoding, write);
+        await writeDeadLetters(lettersOf(pending), deadSink.encoding, this.#dead ? writeDead : writeHere);
         areLettersSafe = true;
       }),
     );
     if (!areLettersSafe) {
       const letters = lettersOf(outcome);
-      await this.#persist(() => writeDeadLetters(letters, deadSink.encoding, (some) => deadSink.write(some)));
+      await this.#persist(() => writeDeadLetters(letters, deadSink.encoding, writeDead));
     }
     const { refusals, skipped, stale = [] } = outcome;
     if (refusals.length > 0) this.#log.verbose({ rows: refusals.length }, `rows were refused: ${refusals[0].message}`);

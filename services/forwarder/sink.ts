@@ -15,6 +15,7 @@ export interface SinkContext {
   /** Names the cluster and the rule set. */
   readonly source: string;
   readonly envelope: boolean;
+  readonly takesDeadLetters: boolean;
   /** Aborted once the outlet is closed. */
   readonly signal: AbortSignal;
 }
