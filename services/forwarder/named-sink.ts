@@ -80,7 +80,16 @@ async function load(target: Target, context: SinkContext): Promise<Sink> {
       return new (await import('./sinks/file.ts')).FileSink(target.path, context);
     case 'postgres':
       return new (await import('./postgres/postgres.ts')).PostgresSink(target, context);
-    default:
-      throw new Unfit('this kind of destination is not built yet');
+    case 'tcp':
+      return new (await import('./sinks/tcp.ts')).TcpSink(target, context);
+    case 'http':
+      return new (await import('./sinks/http.ts')).HttpSink(target, context);
+    case 'influx':
+    case 'influx2':
+      return new (await import('./sinks/influx.ts')).InfluxSink(target, context);
+    case 'kafka':
+      return new (await import('./sinks/kafka.ts')).KafkaSink(target, context);
+    case 'mqtt':
+      return new (await import('./sinks/mqtt.ts')).MqttSink(target, context);
   }
 }

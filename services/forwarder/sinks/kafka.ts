@@ -1,0 +1,124 @@
+import { compatibilityPartitioner, MultipleErrors, ProduceAcks, Producer, ProtocolError } from '@platformatic/kafka';
+import type { Server } from '../../lib/formats/output-format.ts';
+import { DESTINATION_CONNECT_MS, DESTINATION_SILENCE_MS, KAFKA_BATCH_BYTES } from '../../lib/limits.ts';
+import type { Stream } from '../../lib/rules/model.ts';
+import { messageOf } from '../../lib/user-error.ts';
+import { Unfit } from '../destination.ts';
+import { batchesOf, Progress } from '../progress.ts';
+import { keyOf, type Row, refusalOf, rowsIn, streamOf } from '../rows.ts';
+import { type Objection, sift } from '../sift.ts';
+import { idOf, type Outcome, type Parcel, type Refusal, type Sink, type SinkContext } from '../sink.ts';
+import { hostOf, pemsOf } from './client-tls.ts';
+
+const DEFAULT_PORT = 9092;
+const ID_HEADER = Buffer.from('stdf-id');
+/** A generous guess at what a record adds to its row: its key, its id and their lengths. */
+const RECORD_OVERHEAD_BYTES = 128;
+const TOPIC_NAME = /^[\w.-]{1,249}$/;
+const ROW_AT_FAULT = ['MESSAGE_TOO_LARGE', 'RECORD_LIST_TOO_LARGE', 'INVALID_RECORD'];
+
+type Mechanism = 'PLAIN' | 'SCRAM-SHA-256' | 'SCRAM-SHA-512';
+
+/** A record for each row, one request at a time, each confirmed by all replicas in sync. */
+export class KafkaSink implements Sink {
+  readonly #server: Server;
+  readonly #context: SinkContext;
+  readonly #progress = new Progress<Row[]>();
+  #producer: Producer | undefined;
+
+  constructor(server: Server, context: SinkContext) {
+    this.#server = server;
+    this.#context = context;
+  }
+
+  async prepare(streams: readonly Stream[]): Promise<void> {
+    const topics = [...new Set(streams.map(({ name }) => this.#topicOf(name)))];
+    const unfit = topics.find((topic) => !TOPIC_NAME.test(topic));
+    if (unfit) throw new Unfit(`"${unfit}" cannot be a topic's name, which has only letters, digits, ".", "_" and "-"`);
+    await this.#use((producer) => producer.metadata({ topics, autocreateTopics: true }));
+  }
+
+  write(parcels: readonly Parcel[]): Promise<Outcome> {
+    const weigh = ({ data }: Row): number => data.length + RECORD_OVERHEAD_BYTES;
+    const plan = (): Row[][][] => [batchesOf(parcels.flatMap(rowsIn), KAFKA_BATCH_BYTES, weigh)];
+    return this.#progress.deliver(parcels, plan, (rows) => this.#send(rows));
+  }
+
+  async close(): Promise<void> {
+    const producer = this.#producer;
+    this.#producer = undefined;
+    producer?.close(true).catch(() => {});
+  }
+
+  #topicOf(stream: string): string {
+    return (this.#server.path || '{stream}').replaceAll('{stream}', () => stream);
+  }
+
+  async #send(rows: readonly Row[]): Promise<Refusal[]> {
+    const objection = await this.#offer(rows);
+    const refused = objection ? await sift(rows, objection, (portion) => this.#offer(portion)) : [];
+    return refused.map(({ row, message }) => refusalOf(row, 'json', message));
+  }
+
+  #offer(rows: readonly Row[]): Promise<Objection | undefined> {
+    const messages = rows.map((row) => {
+      const stream = streamOf(row.data, 'json');
+      const key = keyOf(row, stream);
+      return {
+        topic: this.#topicOf(stream),
+        value: row.data,
+        headers: new Map([[ID_HEADER, Buffer.from(`${idOf(this.#context.source, row.parcel)}/${row.index}`)]]),
+        ...(key.length > 0 ? { key: Buffer.from(key.join('/')) } : { partition: row.parcel.segment }),
+      };
+    });
+    return this.#use(async (producer) => {
+      try {
+        await producer.send({ messages, acks: ProduceAcks.ALL, autocreateTopics: true });
+        return undefined;
+      } catch (error) {
+        const causes = causesOf(error);
+        const isRefusal = causes.every((cause) => cause instanceof ProtocolError && ROW_AT_FAULT.includes(cause.apiId));
+        if (!isRefusal) throw error;
+        return { message: messageOf(causes[0]) };
+      }
+    });
+  }
+
+  async #use<Result>(work: (producer: Producer) => Promise<Result>): Promise<Result> {
+    this.#context.signal.throwIfAborted();
+    this.#producer ??= this.#connect();
+    try {
+      return await work(this.#producer);
+    } catch (error) {
+      await this.close();
+      throw new Error(messageOf(causesOf(error)[0]));
+    }
+  }
+
+  #connect(): Producer {
+    const { hosts, url, username, password, secure } = this.#server;
+    const mechanism = (url.searchParams.get('sasl') ?? 'plain').toUpperCase() as Mechanism;
+    const brokers = hosts.map((host) => new URL(`kafka://${host}`));
+    return new Producer({
+      clientId: 'stdf',
+      bootstrapBrokers: brokers.map((broker) => ({ host: hostOf(broker), port: Number(broker.port) || DEFAULT_PORT })),
+      // Puts a key where Java clients put it.
+      partitioner: compatibilityPartitioner,
+      connectTimeout: DESTINATION_CONNECT_MS,
+      timeout: DESTINATION_SILENCE_MS / 2,
+      requestTimeout: DESTINATION_SILENCE_MS,
+      // Enough for a topic that is being created to get its leaders.
+      retries: 4,
+      retryDelay: 200,
+      ...(secure && { tls: { ...pemsOf(this.#server) }, tlsServerName: true }),
+      ...(username && { sasl: { mechanism, username, password } }),
+    });
+  }
+}
+
+/** The library wraps what went wrong in several layers that only say that something did. */
+function causesOf(error: unknown): unknown[] {
+  const inner = error instanceof MultipleErrors ? error.errors.filter(Boolean) : [];
+  if (inner.length > 0) return inner.flatMap(causesOf);
+  return error instanceof Error && error.cause ? causesOf(error.cause) : [error];
+}

@@ -1,0 +1,80 @@
+import { Pool } from 'undici';
+import type { Server } from '../../lib/formats/output-format.ts';
+import { DESTINATION_CONNECT_MS, DESTINATION_SILENCE_MS, MAX_ANSWER_CHARACTERS } from '../../lib/limits.ts';
+import { pemsOf } from './client-tls.ts';
+
+export interface Answer {
+  readonly isSuccess: boolean;
+  readonly status: number;
+  /** The start and the end of the body. */
+  readonly text: string;
+  readonly retryAfter: string | undefined;
+}
+
+/** POSTs to one origin. It follows no redirect, which could carry rows and credentials elsewhere. */
+export class Poster {
+  readonly #origin: string;
+  readonly #server: Server;
+  readonly #signal: AbortSignal;
+  #pool: Pool | undefined;
+
+  constructor(origin: string, server: Server, signal: AbortSignal) {
+    this.#origin = origin;
+    this.#server = server;
+    this.#signal = signal;
+  }
+
+  async post(path: string, headers: Record<string, string>, body: Buffer | string): Promise<Answer> {
+    this.#signal.throwIfAborted();
+    this.#pool ??= new Pool(this.#origin, {
+      connect: { timeout: DESTINATION_CONNECT_MS, ...pemsOf(this.#server) },
+      headersTimeout: DESTINATION_SILENCE_MS,
+    });
+    const pool = this.#pool;
+    try {
+      const response = await pool.request({
+        method: 'POST',
+        path,
+        headers: { 'user-agent': 'stdf', ...headers },
+        body,
+      });
+      const deadline = setTimeout(() => response.body.destroy(), DESTINATION_SILENCE_MS);
+      const text = await excerptOf(response.body.setEncoding('utf8')).finally(() => clearTimeout(deadline));
+      const status = response.statusCode;
+      return {
+        isSuccess: status >= 200 && status < 300,
+        status,
+        text,
+        retryAfter: response.headers['retry-after']?.toString(),
+      };
+    } catch (error) {
+      // The next pool reads the certificates again.
+      if (this.#pool === pool) this.#pool = undefined;
+      pool.close().catch(() => {});
+      throw error;
+    }
+  }
+
+  async close(): Promise<void> {
+    await this.#pool?.destroy();
+  }
+}
+
+export function describe({ status, text }: Answer): string {
+  return `status ${status}${text && `: ${text}`}`;
+}
+
+export function basic({ username, password }: Server): Record<string, string> {
+  if (username === '' && password === '') return {};
+  return { authorization: `Basic ${Buffer.from(`${username}:${password}`).toString('base64')}` };
+}
+
+async function excerptOf(body: AsyncIterable<string>): Promise<string> {
+  const half = MAX_ANSWER_CHARACTERS / 2;
+  let text = '';
+  for await (const chunk of body) {
+    text += chunk;
+    if (text.length > MAX_ANSWER_CHARACTERS) text = `${text.slice(0, half)} ... ${text.slice(-half)}`;
+  }
+  return text.trim();
+}
