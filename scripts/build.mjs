@@ -3,6 +3,7 @@ import { execFileSync } from 'node:child_process';
 import { chmodSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { delimiter, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
+import { buildSync } from 'esbuild';
 
 process.chdir(fileURLToPath(new URL('..', import.meta.url)));
 const env = { ...process.env, PATH: join(process.cwd(), 'node_modules/.bin') + delimiter + process.env.PATH };
@@ -23,4 +24,12 @@ writeFileSync(`${grammar}.generated.ts`, `// @ts-nocheck\n${readFileSync(`${gram
 
 rmSync('dist', { recursive: true, force: true });
 run('tsc', '--noCheck');
+buildSync({
+  entryPoints: ['status.ts', 'report.ts', 'page.css'].map((name) => `services/lib/page/browser/${name}`),
+  outdir: 'dist/services/lib/page/bundles',
+  bundle: true,
+  minify: true,
+  target: 'es2022',
+  banner: { js: '/* Includes uPlot, (c) Leon Sorokin, under the MIT licence. */' },
+});
 chmodSync('dist/services/cli/main.js', 0o755);

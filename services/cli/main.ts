@@ -4,6 +4,8 @@ import { VERSION } from '../lib/runtime/package.ts';
 import { UserError } from '../lib/user-error.ts';
 import { defineOperator } from './commands/operator.ts';
 import { defineRoles } from './commands/roles.ts';
+import { defineStatus } from './commands/status.ts';
+import { defineTap } from './commands/tap.ts';
 import { defineUp } from './commands/up.ts';
 
 const EXIT_FAILURE = 1;
@@ -17,6 +19,8 @@ const program = new Command('stdf')
   .exitOverride();
 
 defineUp(program);
+defineStatus(program);
+defineTap(program);
 defineRoles(program);
 defineOperator(program);
 

@@ -1,9 +1,9 @@
+import { outline } from '../lib/cluster/outline.ts';
 import { isConfirmed, isNewer, type Plan } from '../lib/cluster/plan.ts';
 import { rulesOf } from '../lib/cluster/program.ts';
 import { DEFAULT_MAX_LOAD } from '../lib/cluster/rule-set.ts';
-import type { DatasetOutline, NodeStatus, RuleSetStatus, SegmentCounts } from '../lib/cluster/status.ts';
+import type { NodeStatus, RuleSetStatus, SegmentCounts } from '../lib/cluster/status.ts';
 import { sum } from '../lib/cluster/totals.ts';
-import type { Dataset } from '../lib/rules/model.ts';
 import { redactUrl } from '../lib/runtime/redact.ts';
 import { isAtRest } from './balance.ts';
 import type { Nodes, NodeView } from './node-view.ts';
@@ -100,15 +100,6 @@ export function statusOf(
     recordsOutPerSecond: sum(figures, (each) => each.rowsPerSecond),
     counts,
     handovers: [...history.handovers],
-  };
-}
-
-function outline({ name, fields, key, clauses }: Dataset): DatasetOutline {
-  return {
-    name,
-    fields: fields.map((field) => ({ name: field.name, type: field.type })),
-    key: key.map((index) => fields[index].name),
-    clauses,
   };
 }
 

@@ -129,6 +129,15 @@ export const PROBLEM_LOOK_MS = 500;
 /** A problem is logged once it has lasted this long. */
 export const PROBLEM_PERSISTS_MS = 2 * SECOND_MS;
 
+// The report of `stdf run`
+
+/** Keys of one dataset that are plotted, and fields of each. */
+export const MAX_REPORT_KEYS = 12;
+export const MAX_REPORT_FIELDS = 32;
+/** For one key and one verdict, such as `dropped: spike`. Further verdicts of a key are sampled together. */
+export const MAX_REPORT_READINGS = 2000;
+export const MAX_REPORT_VERDICTS = 8;
+
 // The Kubernetes operator
 
 export const API_REQUEST_MS = 5 * SECOND_MS;

@@ -3,6 +3,7 @@ import { DEFAULT_RULE_SET } from '../../lib/cluster/rule-set.ts';
 import { DEFAULT_SEGMENTS } from '../../lib/limits.ts';
 import { withRuleSetSettings } from '../rule-set-settings.ts';
 import { portNumber, setting, wholeNumber, withMemberSettings } from '../settings.ts';
+import { ADMIN_PORT } from './admin-settings.ts';
 
 const COORDINATOR_PORT = 8860;
 
@@ -17,7 +18,9 @@ function seconds(flags: string, key: string, description: string, value: number)
 /** The options of the admin port and of the inputs, which `stdf up` also takes. */
 export function withAdminSettings(command: Command): Command {
   return command
-    .addOption(port('--admin <port>', 'STDF_ADMIN_PORT', 'the port of the status page, /v1/status and /metrics', 8861))
+    .addOption(
+      port('--admin <port>', 'STDF_ADMIN_PORT', 'the port of the status page, /v1/status and /metrics', ADMIN_PORT),
+    )
     .addOption(
       setting('--admin-host <ip>', 'STDF_ADMIN_HOST', 'the address of that port (default: that of the coordinator)'),
     )

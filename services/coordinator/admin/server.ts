@@ -4,6 +4,7 @@ import type { AdminStatus } from '../../lib/cluster/admin-status.ts';
 import { problemsOf } from '../../lib/cluster/problems.ts';
 import type { ClusterView } from '../../lib/cluster/status.ts';
 import { ADMIN_REQUEST_MS, MAX_ADMIN_CONNECTIONS } from '../../lib/limits.ts';
+import { pageDocument } from '../../lib/page/document.ts';
 import { answerText, createRegistry, type HttpPort, healthRoutes, REQUEST_TIMEOUTS } from '../../lib/runtime/health.ts';
 import { listen } from '../../lib/runtime/listen.ts';
 import type { Log } from '../../lib/runtime/log.ts';
@@ -54,6 +55,7 @@ function adminRoutes(cluster: ClusterView, { token, isReady }: AdminOptions): Re
   registerClusterMetrics(registry, () => cluster.status());
   const health = healthRoutes({ registry, isReady });
   const taps = new TapStreams(cluster);
+  let page: string | undefined;
   const statusFor = (request: IncomingMessage): AdminStatus => {
     const status = cluster.status();
     const showsRecords = maySeeRecords(request, token);
@@ -69,7 +71,11 @@ function adminRoutes(cluster: ClusterView, { token, isReady }: AdminOptions): Re
     if (request.method !== 'GET')
       return answerText(response.setHeader('allow', 'GET'), 405, 'this port only takes GET');
     const [path, ...query] = (request.url ?? '').split('?');
-    if (path === '/v1/status') {
+    if (path === '/') {
+      const headers = { 'content-type': 'text/html; charset=utf-8', 'x-frame-options': 'DENY' };
+      page ??= pageDocument('status');
+      response.writeHead(200, headers).end(page);
+    } else if (path === '/v1/status') {
       const json = JSON.stringify(statusFor(request));
       response.writeHead(200, { 'content-type': 'application/json' }).end(`${json}\n`);
     } else if (path === '/v1/tap') {

@@ -1,4 +1,7 @@
 import { type Logger, pino } from 'pino';
+import { printable } from './printable.ts';
+
+export { printable };
 
 /** `info` is always shown. `-v` adds `verbose`, `-vv` `debug`, and `-vvv` `trace`. */
 export type Log = Logger<'verbose'>;
@@ -34,9 +37,4 @@ function asText(line: string): string {
   const { time, level, role, pid, msg, ...fields } = JSON.parse(line);
   const details = Object.entries(fields).map(([name, value]) => ` ${name}=${JSON.stringify(value)}`);
   return `${printable(`${time} ${level.padEnd(5)} ${role}[${pid}] ${msg}${details.join('')}`)}\n`;
-}
-
-/** Escapes control characters, so that a user's text cannot forge a line or steer a terminal. */
-export function printable(text: string): string {
-  return text.replace(/\p{Cc}/gu, (control) => `\\x${control.charCodeAt(0).toString(16).padStart(2, '0')}`);
 }

@@ -1,0 +1,126 @@
+import type { AdminStatus } from '../../lib/cluster/admin-status.ts';
+import type { Problem } from '../../lib/cluster/problems.ts';
+import type { LoadbalancerStatus, RuleSetStatus } from '../../lib/cluster/status.ts';
+import type { Tally } from '../../lib/engine/contract.ts';
+import { totalOf } from '../../lib/engine/counts.ts';
+import { bytes, count, datasetLabel, duration, handoverText, plural, rate } from '../../lib/page/wording.ts';
+import { printable } from '../../lib/runtime/printable.ts';
+import { colours, table } from './terminal.ts';
+
+const RECENT_ROWS = 5;
+const SEVERITY_COLOURS = { error: colours.red, warning: colours.yellow, note: colours.cyan };
+
+export function statusText(status: AdminStatus): string {
+  const { cluster, nowMs, startedMs, problems, loadbalancers, ruleSets, showsRecords } = status;
+  const verdict = problems.length === 0 ? colours.green('no problems') : plural(problems.length, 'finding');
+  const blocks = [
+    [`${colours.bold(`Cluster ${printable(cluster)}`)}, up ${duration(nowMs - startedMs)}: ${verdict}`],
+    problems.map(problemLine),
+    ...loadbalancerTables(loadbalancers),
+    ...ruleSets.flatMap((ruleSet) => ruleSetBlocks(ruleSet, nowMs)),
+    showsRecords ? [] : [colours.dim('Dead letters are shown to other machines only with --admin-token.')],
+  ];
+  return blocks
+    .filter((lines) => lines.length > 0)
+    .map((lines) => `${lines.join('\n')}\n`)
+    .join('\n');
+}
+
+function problemLine({ severity, message }: Problem): string {
+  return `${SEVERITY_COLOURS[severity](`${severity}:`)} ${printable(message)}`;
+}
+
+function loadbalancerTables(loadbalancers: readonly LoadbalancerStatus[]): string[][] {
+  const members = loadbalancers.map(({ name, pushingBack, recordsPerSecond, records, inFlight }) => [
+    name,
+    pushingBack.length > 0 ? 'pushing back' : 'active',
+    rate(recordsPerSecond),
+    count(records),
+    count(inFlight),
+  ]);
+  const inputs = loadbalancers.flatMap(({ name, inputs }) =>
+    inputs.map((input) => [
+      `${input.kind} ${input.address}`,
+      name,
+      input.error === undefined ? 'up' : 'down',
+      count(input.messages),
+      bytes(input.bytes),
+      count(input.refused),
+      count(input.lost),
+    ]),
+  );
+  return [
+    table(['LOADBALANCER', 'STATE', '>RATE', '>RECORDS', '>IN FLIGHT'], members),
+    table(['INPUT', 'ON', 'STATE', '>MESSAGES', '>SIZE', '>REFUSED', '>LOST'], inputs),
+  ];
+}
+
+function ruleSetBlocks(ruleSet: RuleSetStatus, nowMs: number): string[][] {
+  const { name, state, files, version, destination, counts, handovers } = ruleSet;
+  const source = version === '' ? 'no rules' : `${files.map((file) => file.name).join(', ')} (${version})`;
+  const colour = state === 'healthy' ? colours.green : state === 'unavailable' ? colours.red : colours.yellow;
+  const flow = `${rate(ruleSet.recordsInPerSecond)} in, ${rate(ruleSet.recordsOutPerSecond)} out to ${destination.url}`;
+  return [
+    [
+      `${colours.bold(`Rule set ${printable(name)}`)}: ${colour(state)}, ${printable(source)}`,
+      ...(version === '' ? [] : [printable(`${flow}, ${plural(destination.rows, 'row')} written`)]),
+    ],
+    nodeTable(ruleSet),
+    datasetTable(ruleSet),
+    clauseTable(ruleSet),
+    table(
+      ['>AGO', 'HAND-OVER'],
+      handovers.slice(-RECENT_ROWS).map((handover) => [duration(nowMs - handover.atMs), handoverText(handover)]),
+    ),
+    table(
+      ['DEAD LETTER OF', 'REASON', 'CAUSE AND RECORD'],
+      counts.recentDead
+        .slice(-RECENT_ROWS)
+        .map(({ dataset, reason, message, raw }) => [datasetLabel(dataset), reason, `${message}: ${raw}`]),
+    ),
+  ];
+}
+
+function nodeTable({ nodes }: RuleSetStatus): string[] {
+  return table(
+    ['NODE', 'STATE', '>LOAD', '>RATE', '>SEGMENTS', '>COPIES', '>OFFLOADED', '>KEYS', '>MEMORY'],
+    nodes.map((node) => [
+      node.name,
+      node.forwarder ? `${node.state}, forwarder` : node.state,
+      `${Math.round(100 * node.load)}%`,
+      rate(node.recordsPerSecond),
+      count(node.segments.length),
+      count(node.peerSegments.length),
+      count(node.offloaded),
+      count(node.keys),
+      bytes(node.stateBytes),
+    ]),
+  );
+}
+
+function datasetTable({ counts }: RuleSetStatus): string[] {
+  const reasons = (tallies: readonly Tally[]): string[] => tallies.map((each) => `${each.name} ${count(each.count)}`);
+  return table(
+    ['DATASET', '>IN', '>PASSED', '>KEPT', '>DROPPED', '>DEAD', 'REASONS'],
+    counts.datasets.map(({ name, received, passed, kept, dropped, dead }) => [
+      datasetLabel(name),
+      ...[received, passed, kept, totalOf(dropped), totalOf(dead)].map(count),
+      [...reasons(dropped), ...reasons(dead)].join(', '),
+    ]),
+  );
+}
+
+function clauseTable({ datasets, files, counts }: RuleSetStatus): string[] {
+  const lines = new Map(files.map(({ name, text }) => [name, text.split(/\r?\n/)]));
+  return table(
+    ['CLAUSE', '>MATCHES', ''],
+    datasets.flatMap(({ name, clauses }) => {
+      const matches = counts.datasets.find((each) => each.name === name)?.clauses;
+      return clauses.map(({ file, line }, i) => [
+        `${file.split('/').at(-1)}:${line}`,
+        count(matches?.[i] ?? 0),
+        lines.get(file)?.[line - 1]?.trim().replaceAll('\t', ' ') ?? '',
+      ]);
+    }),
+  );
+}

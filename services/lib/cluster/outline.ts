@@ -1,0 +1,11 @@
+import type { Dataset } from '../rules/model.ts';
+import type { DatasetOutline } from './status.ts';
+
+export function outline({ name, fields, key, clauses }: Dataset): DatasetOutline {
+  return {
+    name,
+    fields: fields.map((field) => ({ name: field.name, type: field.type })),
+    key: key.map((index) => fields[index].name),
+    clauses,
+  };
+}
