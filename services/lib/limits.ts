@@ -90,6 +90,24 @@ export const CLOSING_GRACE_MS = 5 * SECOND_MS;
 export const UDP_BUFFER_BYTES = 8 * MIB;
 export const REOPEN_INPUT_MS = SECOND_MS;
 export const INPUT_WARNING_EVERY_MS = 10 * SECOND_MS;
+export const BROKER_CONNECT_MS = 5 * SECOND_MS;
+export const MQTT_KEEPALIVE_MS = 15 * SECOND_MS;
+/** How long an MQTT 5 broker keeps messages for us while we are away. */
+export const MQTT_SESSION_MS = 7 * DAY_MS;
+export const MAX_MQTT_IN_FLIGHT = 16_384;
+/** A new subscriber gives the last one this long to acknowledge what it has taken. */
+export const MQTT_HANDOVER_MS = 500;
+/** Messages are acknowledged together: once none has come for the first, and at most after the second. */
+export const MQTT_QUIET_MS = 3;
+export const MQTT_BATCH_MS = 100;
+/** The least that brokers allow by default. A dead loadbalancer's partitions wait this long. */
+export const KAFKA_SESSION_MS = 6 * SECOND_MS;
+export const KAFKA_HEARTBEAT_MS = SECOND_MS;
+export const KAFKA_COMMIT_MS = SECOND_MS;
+export const KAFKA_FETCH_BYTES = MIB;
+export const KAFKA_FETCH_WAIT_MS = 500;
+/** How soon new topics and partitions are noticed. */
+export const KAFKA_TOPICS_MS = 5 * SECOND_MS;
 
 // Destinations
 

@@ -23,6 +23,14 @@ export interface Entrance {
   submit(source: Source, body: Buffer, onSafe?: (receipt: Receipt) => void, identity?: Identity): void;
   /** For a connection, whose records may be cut anywhere. */
   open(source: Source): Feed;
+  /** For a broker's messages, which cost far less when they are acknowledged together. */
+  batch(): Batch;
+}
+
+export interface Batch {
+  /** As `Entrance.submit`. */
+  add(source: Source, body: Buffer, identity?: Identity): void;
+  end(onSafe: (receipt: Receipt) => void): void;
 }
 
 export interface Feed {
@@ -51,6 +59,7 @@ export interface Demand {
   /** Names the rule set among all clusters: for a client id or a consumer group. */
   readonly identity: string;
   readonly rules: Rules;
+  readonly entrance: Entrance;
   /** The broker, given to only one loadbalancer at a time. */
   readonly mqtt?: string;
   readonly kafka?: string;
@@ -61,6 +70,8 @@ export interface Inputs {
   /** Opens and closes ports and subscriptions to suit. Those that are still wanted are left alone. */
   serve(demands: readonly Demand[]): void;
   status(): InputStatus[];
+  /** A broker has not yet answered or failed, so what is published now might pass us by. */
+  readonly isStarting: boolean;
   /** Takes nothing new, and resolves once what was taken is handed on and its senders are answered. */
   close(): Promise<void>;
 }

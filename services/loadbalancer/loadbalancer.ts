@@ -32,6 +32,7 @@ export class Loadbalancer implements Gateway {
   #pastRecords = 0;
   #summarised = { messages: 0, records: 0 };
   #lastTickMs: number;
+  #isClusterReady = false;
   #wasReady = false;
   #isLeaving = false;
 
@@ -53,6 +54,7 @@ export class Loadbalancer implements Gateway {
 
   /** It stays ready through failures elsewhere, which another loadbalancer would meet too. */
   get ready(): boolean {
+    this.#wasReady ||= this.#isClusterReady && !this.#inputs?.isStarting;
     return this.#wasReady && !this.#isLeaving;
   }
 
@@ -125,7 +127,7 @@ export class Loadbalancer implements Gateway {
   }
 
   #checkRoster({ ruleSets, ready }: Roster): void {
-    this.#wasReady ||= ready;
+    this.#isClusterReady ||= ready;
     for (const [name, { entrance }] of this.#served) {
       if (ruleSets.includes(name)) continue;
       this.#served.delete(name);
@@ -143,6 +145,7 @@ export class Loadbalancer implements Gateway {
         ruleSet,
         identity: orders.identity,
         rules: entrance.rules,
+        entrance,
         mqtt: isSubscriber ? mqtt : undefined,
         kafka,
       };

@@ -8,7 +8,7 @@ import { SECOND_MS, WINDOW_BYTES } from '../lib/limits.ts';
 import type { Rules } from '../lib/rules/model.ts';
 import { messageOf } from '../lib/user-error.ts';
 import { Dispatcher } from './dispatcher.ts';
-import type { Entrance, Feed, Identity, Receipt } from './gateway.ts';
+import type { Batch, Entrance, Feed, Identity, Receipt } from './gateway.ts';
 import { logId, originId } from './origins.ts';
 import { Router } from './router.ts';
 import { Ticket } from './ticket.ts';
@@ -75,11 +75,24 @@ export class RuleSetEntrance implements Entrance {
   }
 
   submit(source: Source, body: Buffer, onSafe?: (receipt: Receipt) => void, identity?: Identity): void {
+    const ticket = onSafe && new Ticket();
+    this.#take(source, body, ticket, identity);
+    if (ticket) this.#await(ticket, onSafe);
+  }
+
+  batch(): Batch {
+    const ticket = new Ticket();
+    return {
+      add: (source, body, identity) => this.#take(source, body, ticket, identity),
+      end: (onSafe) => this.#await(ticket, onSafe),
+    };
+  }
+
+  #take(source: Source, body: Buffer, ticket: Ticket | undefined, identity: Identity | undefined): void {
     const intake = createIntake(this.rules, source);
     const runs = intake.write(body).map((run) => outlasting(run, body));
     for (const run of intake.end()) runs.push(run);
 
-    const ticket = onSafe && new Ticket();
     const origin = identity && {
       id: originId(identity, source),
       log: identity.kind === 'log',
@@ -88,7 +101,6 @@ export class RuleSetEntrance implements Entrance {
     };
     const spread = origin?.id ?? this.#spreadOf(source);
     this.#router.route(runs, { arrivalMs: this.#world.clock.wallMs(), ticket, spread, origin });
-    if (ticket) this.#await(ticket, onSafe);
   }
 
   open(source: Source): Feed {

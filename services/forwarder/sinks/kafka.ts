@@ -1,23 +1,20 @@
-import { compatibilityPartitioner, MultipleErrors, ProduceAcks, Producer, ProtocolError } from '@platformatic/kafka';
+import { compatibilityPartitioner, ProduceAcks, Producer, ProtocolError } from '@platformatic/kafka';
 import type { Server } from '../../lib/formats/output-format.ts';
 import { DESTINATION_CONNECT_MS, DESTINATION_SILENCE_MS, KAFKA_BATCH_BYTES } from '../../lib/limits.ts';
 import type { Stream } from '../../lib/rules/model.ts';
+import { causesOf, kafkaOptionsOf } from '../../lib/runtime/client-options.ts';
 import { messageOf } from '../../lib/user-error.ts';
 import { Unfit } from '../destination.ts';
 import { batchesOf, Progress } from '../progress.ts';
 import { keyOf, type Row, refusalOf, rowsIn, streamOf } from '../rows.ts';
 import { type Objection, sift } from '../sift.ts';
 import { idOf, type Outcome, type Parcel, type Refusal, type Sink, type SinkContext } from '../sink.ts';
-import { hostOf, pemsOf } from './client-tls.ts';
 
-const DEFAULT_PORT = 9092;
 const ID_HEADER = Buffer.from('stdf-id');
 /** A generous guess at what a record adds to its row: its key, its id and their lengths. */
 const RECORD_OVERHEAD_BYTES = 128;
 const TOPIC_NAME = /^[\w.-]{1,249}$/;
 const ROW_AT_FAULT = ['MESSAGE_TOO_LARGE', 'RECORD_LIST_TOO_LARGE', 'INVALID_RECORD'];
-
-type Mechanism = 'PLAIN' | 'SCRAM-SHA-256' | 'SCRAM-SHA-512';
 
 /** A record for each row, one request at a time, each confirmed by all replicas in sync. */
 export class KafkaSink implements Sink {
@@ -96,12 +93,8 @@ export class KafkaSink implements Sink {
   }
 
   #connect(): Producer {
-    const { hosts, url, username, password, secure } = this.#server;
-    const mechanism = (url.searchParams.get('sasl') ?? 'plain').toUpperCase() as Mechanism;
-    const brokers = hosts.map((host) => new URL(`kafka://${host}`));
     return new Producer({
-      clientId: 'stdf',
-      bootstrapBrokers: brokers.map((broker) => ({ host: hostOf(broker), port: Number(broker.port) || DEFAULT_PORT })),
+      ...kafkaOptionsOf(this.#server),
       // Puts a key where Java clients put it.
       partitioner: compatibilityPartitioner,
       connectTimeout: DESTINATION_CONNECT_MS,
@@ -110,15 +103,6 @@ export class KafkaSink implements Sink {
       // Enough for a topic that is being created to get its leaders.
       retries: 4,
       retryDelay: 200,
-      ...(secure && { tls: { ...pemsOf(this.#server) }, tlsServerName: true }),
-      ...(username && { sasl: { mechanism, username, password } }),
     });
   }
-}
-
-/** The library wraps what went wrong in several layers that only say that something did. */
-function causesOf(error: unknown): unknown[] {
-  const inner = error instanceof MultipleErrors ? error.errors.filter(Boolean) : [];
-  if (inner.length > 0) return inner.flatMap(causesOf);
-  return error instanceof Error && error.cause ? causesOf(error.cause) : [error];
 }

@@ -1,7 +1,7 @@
 import { Pool } from 'undici';
 import type { Server } from '../../lib/formats/output-format.ts';
 import { DESTINATION_CONNECT_MS, DESTINATION_SILENCE_MS, MAX_ANSWER_CHARACTERS } from '../../lib/limits.ts';
-import { pemsOf } from './client-tls.ts';
+import { pemsOf } from '../../lib/runtime/client-options.ts';
 
 export interface Answer {
   readonly isSuccess: boolean;

@@ -3,7 +3,7 @@ import { connect, isIP, type Socket } from 'node:net';
 import { connect as connectTls } from 'node:tls';
 import type { Server } from '../../lib/formats/output-format.ts';
 import { DESTINATION_CONNECT_MS, DESTINATION_SILENCE_MS, SECOND_MS } from '../../lib/limits.ts';
-import { hostOf, pemsOf } from './client-tls.ts';
+import { hostOf, pemsOf } from '../../lib/runtime/client-options.ts';
 
 export async function dial(server: Server, port: number, signal: AbortSignal): Promise<Socket> {
   signal.throwIfAborted();

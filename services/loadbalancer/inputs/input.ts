@@ -2,11 +2,13 @@ import type { InputStatus } from '../../lib/cluster/status.ts';
 import { INPUT_WARNING_EVERY_MS } from '../../lib/limits.ts';
 import type { Log } from '../../lib/runtime/log.ts';
 import type { TlsFiles } from '../../lib/runtime/security.ts';
-import type { Gateway } from '../gateway.ts';
+import type { Demand, Gateway } from '../gateway.ts';
 
 /** One port or one broker. */
 export interface Input {
   readonly meter: Meter;
+  /** The rules may have changed. */
+  follow?(demand: Demand): void;
   /** Takes nothing new, and resolves once its senders are answered. */
   close(): Promise<void>;
 }
@@ -18,6 +20,8 @@ export interface Surroundings {
   readonly tls: TlsFiles;
   readonly log: Log;
 }
+
+const STARTING = 'connecting';
 
 type Label = Pick<InputStatus, 'kind' | 'address' | 'ruleSet'>;
 
@@ -67,7 +71,11 @@ export class Meter {
 
   /** Like `down`, but nothing has gone wrong. */
   starting(): void {
-    this.#error = 'connecting';
+    this.#error = STARTING;
+  }
+
+  get isStarting(): boolean {
+    return this.#error === STARTING;
   }
 
   up(message: string): void {

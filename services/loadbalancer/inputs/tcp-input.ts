@@ -12,7 +12,7 @@ import {
 import { listenError } from '../../lib/runtime/listen.ts';
 import { reloadTls, serverTls } from '../../lib/runtime/tls.ts';
 import { messageOf } from '../../lib/user-error.ts';
-import type { Entrance } from '../gateway.ts';
+import type { Demand, Entrance } from '../gateway.ts';
 import { guardPort } from './guard-port.ts';
 import { type Input, Meter, type Surroundings, senderOf } from './input.ts';
 
@@ -22,14 +22,16 @@ const SOCKET_OPTIONS = { allowHalfOpen: true, keepAlive: true, keepAliveInitialD
 export class TcpInput implements Input {
   readonly meter: Meter;
   readonly #surroundings: Surroundings;
+  readonly #entrance: Entrance;
   readonly #port: number;
   readonly #connections = new Set<Socket>();
   #server: Server | undefined;
   #retry: NodeJS.Timeout | undefined;
 
-  constructor(surroundings: Surroundings, ruleSet: string, port: number) {
+  constructor(surroundings: Surroundings, { ruleSet, entrance }: Demand, port: number) {
     this.meter = new Meter({ kind: 'tcp', address: String(port), ruleSet }, surroundings.log);
     this.#surroundings = surroundings;
+    this.#entrance = entrance;
     this.#port = port;
     this.#open();
   }
@@ -76,8 +78,7 @@ export class TcpInput implements Input {
     const source: Source = { kind: 'tcp', port: this.#port, sender: senderOf(socket.remoteAddress) };
     // A broken connection costs only its last, unfinished record, which could be mistaken for a shorter one.
     socket.on('error', (error) => this.meter.warn(`a connection broke: ${error.message}`, source.sender));
-    const entrance = this.#surroundings.gateway.find(source);
-    if (entrance === undefined || !this.#server?.listening) {
+    if (!this.#server?.listening) {
       this.#refuse(socket, 'the port is closing');
       return;
     }
@@ -87,10 +88,11 @@ export class TcpInput implements Input {
     socket.setTimeout(TCP_IDLE_MS).on('timeout', () => {
       if (!socket.isPaused() && !socket.readableEnded) reset(socket);
     });
-    this.#read(socket, entrance, source);
+    this.#read(socket, source);
   }
 
-  #read(socket: Socket, entrance: Entrance, source: Source): void {
+  #read(socket: Socket, source: Source): void {
+    const entrance = this.#entrance;
     const feed = entrance.open(source);
     const awaitRoom = async (): Promise<void> => {
       socket.pause();

@@ -5,12 +5,14 @@ import type { Source } from '../../lib/formats/run.ts';
 import { REOPEN_INPUT_MS, SECOND_MS, UDP_BUFFER_BYTES } from '../../lib/limits.ts';
 import { listenError } from '../../lib/runtime/listen.ts';
 import { messageOf } from '../../lib/user-error.ts';
+import type { Demand, Entrance } from '../gateway.ts';
 import { type Input, Meter, type Surroundings, senderOf } from './input.ts';
 
 /** A UDP port. Its senders cannot be slowed down, so what finds no room is counted. */
 export class UdpInput implements Input {
   readonly meter: Meter;
   readonly #surroundings: Surroundings;
+  readonly #entrance: Entrance;
   readonly #port: number;
   readonly #family: 'udp4' | 'udp6';
   #socket: Socket | undefined;
@@ -18,9 +20,10 @@ export class UdpInput implements Input {
   #lastAddress = '';
   #lastSource: Source;
 
-  constructor(surroundings: Surroundings, ruleSet: string, port: number) {
+  constructor(surroundings: Surroundings, { ruleSet, entrance }: Demand, port: number) {
     this.meter = new Meter({ kind: 'udp', address: String(port), ruleSet }, surroundings.log);
     this.#surroundings = surroundings;
+    this.#entrance = entrance;
     this.#port = port;
     this.#family = isIPv6(surroundings.host) ? 'udp6' : 'udp4';
     this.#lastSource = { kind: 'udp', port };
@@ -63,13 +66,12 @@ export class UdpInput implements Input {
       this.#lastAddress = address;
       this.#lastSource = { kind: 'udp', port: this.#port, sender: senderOf(address) };
     }
-    const entrance = this.#surroundings.gateway.find(this.#lastSource);
-    if (!entrance?.hasRoom) {
+    if (!this.#entrance.hasRoom) {
       this.meter.lose(1, 'the cluster has no room; see stdf status');
       return;
     }
     try {
-      entrance.submit(this.#lastSource, datagram);
+      this.#entrance.submit(this.#lastSource, datagram);
       this.meter.take(datagram.length);
     } catch (error) {
       this.meter.lose(1, messageOf(error));

@@ -1,0 +1,33 @@
+import { type Server, targetOf } from '../../lib/formats/output-format.ts';
+import { UserError } from '../../lib/user-error.ts';
+
+export interface Broker {
+  readonly server: Server;
+  /** Those that only an input has. */
+  readonly options: ReadonlyMap<string, string>;
+}
+
+const OWN_OPTIONS: Readonly<Record<'mqtt' | 'kafka', Readonly<Record<string, RegExp>>>> = {
+  mqtt: { client_id: /./ },
+  kafka: { group: /./, start: /^(earliest|latest)$/ },
+};
+
+/** Reads a broker's URL, which is that of a destination less the topic. Its errors never quote the password. */
+export function brokerOf(kind: 'mqtt' | 'kafka', text: string): Broker {
+  const what = `the ${kind} broker's URL`;
+  if (!new RegExp(`^${kind}s?://`, 'i').test(text))
+    throw new UserError(`${what} must start with ${kind}:// or ${kind}s://`);
+  const mark = text.includes('?') ? text.indexOf('?') : text.length;
+  const query = new URLSearchParams(text.slice(mark));
+  const options = new Map<string, string>();
+  for (const [name, form] of Object.entries(OWN_OPTIONS[kind])) {
+    const value = query.get(name);
+    if (value === null) continue;
+    if (!form.test(value)) throw new UserError(`${what} cannot have ${JSON.stringify(value)} for "${name}"`);
+    options.set(name, value);
+    query.delete(name);
+  }
+  const server = targetOf(`${text.slice(0, mark)}?${query}`, what) as Server;
+  if (server.path !== '') throw new UserError(`${what} takes no topic: name topics in the rules' "match"`);
+  return { server, options };
+}
