@@ -44,7 +44,7 @@ export class KafkaSink implements Sink {
   async close(): Promise<void> {
     const producer = this.#producer;
     this.#producer = undefined;
-    producer?.close(true).catch(() => {});
+    producer?.close(true, () => {});
   }
 
   #topicOf(stream: string): string {

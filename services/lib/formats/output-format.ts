@@ -121,7 +121,8 @@ export function targetOf(text: string, what = "the destination's URL"): Target {
 
 function parseServer(kind: Server['kind'], text: string, secure: boolean): Server | undefined {
   const [, start, hostList, rest] = /^([^:]+:\/\/(?:[^/?#]*@)?)([^/?#]*)(.*)$/s.exec(text) ?? [];
-  if (start === undefined) return undefined;
+  // An @ in the path is the end of a password that has a slash in it.
+  if (start === undefined || (kind !== 'http' && /^[^?]*@/.test(rest))) return undefined;
   const hosts = kind === 'kafka' ? hostList.split(',') : [hostList];
   try {
     // PostgreSQL may be given the folder of its socket as an option, and no host.
