@@ -69,6 +69,10 @@ function problem(code: ProblemCode, subject: string, cause: string, step: string
   return { code, severity: SEVERITIES[code], subject, message: `${cause}; ${step}` };
 }
 
+function member(role: 'node' | 'loadbalancer', name: string): string {
+  return name.includes(role) ? name : `${role} ${name}`;
+}
+
 function firstLine(text: string): string {
   return text.trim().split('\n', 1)[0];
 }
@@ -88,7 +92,7 @@ function* absences({ ruleSets, loadbalancers, nodesWithoutRules }: ClusterStatus
           `there is no rule set ${ruleSet}`,
           `set its --rule-set to one that exists (${known.join(', ') || 'none yet'})`,
         ];
-    yield problem('no_rules', name, `node ${name} gets no rules: ${cause}`, step);
+    yield problem('no_rules', name, `${member('node', name)} gets no rules: ${cause}`, step);
   }
   if (loadbalancers.length === 0 && ruleSets.some(isRunning)) {
     const cause = 'nodes get no data: no loadbalancer has registered';
@@ -105,7 +109,7 @@ function* absences({ ruleSets, loadbalancers, nodesWithoutRules }: ClusterStatus
     for (const { name, inputs } of loadbalancers) {
       const places = inputs.filter(({ error }) => !error).map(({ kind, address }) => `${kind} ${address}`);
       const step = `point senders at ${places.join(', ')}, and for other machines check its --listen and the firewall`;
-      yield problem('no_input', name, `loadbalancer ${name} has received no data`, step);
+      yield problem('no_input', name, `${member('loadbalancer', name)} has received no data`, step);
     }
   }
 }
@@ -130,7 +134,12 @@ function* ruleSetProblems(ruleSet: RuleSetStatus): Iterable<Problem> {
     const [why, step] = overload.hotKey
       ? [`one key of ${overload.hotKey.dataset} is too hot`, 'add a field to the key, or give nodes a faster core']
       : ['no other node has room', 'add a node, or raise --max-load'];
-    yield problem('overload', overload.node, `node ${overload.node} is above its maximum load and ${why}`, step);
+    yield problem(
+      'overload',
+      overload.node,
+      `${member('node', overload.node)} is above its maximum load and ${why}`,
+      step,
+    );
   }
   for (const node of nodes) yield* nodeProblems(node, ruleSet);
 }
@@ -138,16 +147,16 @@ function* ruleSetProblems(ruleSet: RuleSetStatus): Iterable<Problem> {
 function* nodeProblems(node: NodeStatus, { nodes, settled, segments }: RuleSetStatus): Iterable<Problem> {
   const { name, state, address } = node;
   if (state === 'unreachable') {
-    const cause = `node ${name} gets no data: it is silent, or other members cannot reach it at ${address}`;
+    const cause = `${member('node', name)} gets no data: it is silent, or other members cannot reach it at ${address}`;
     yield problem('node_unreachable', name, cause, 'check that it runs, its --advertise, and the firewall');
   }
   if (state !== 'active' || !settled || node.offloaded > 0) return;
   const othersPerSecond = sum(nodes, (each) => each.recordsPerSecond);
   if (node.segments.length === 0 && nodes.length > segments.total) {
-    const cause = `node ${name} gets no data: there are more nodes than segments (${segments.total})`;
+    const cause = `${member('node', name)} gets no data: there are more nodes than segments (${segments.total})`;
     yield problem('node_idle', name, cause, 'stop it, or start a new cluster with more --segments');
   } else if (node.recordsPerSecond === 0 && node.keys === 0 && othersPerSecond >= 1) {
-    const cause = `node ${name} gets no data: no key that is being sent falls in its segments`;
+    const cause = `${member('node', name)} gets no data: no key that is being sent falls in its segments`;
     yield problem(
       'node_idle',
       name,
@@ -197,16 +206,16 @@ function* inputProblems({ name, inputs }: LoadbalancerStatus): Iterable<Problem>
       yield problem(
         'input_down',
         subject,
-        `loadbalancer ${name} gets no data from ${input}: ${firstLine(error)}`,
+        `${member('loadbalancer', name)} gets no data from ${input}: ${firstLine(error)}`,
         step,
       );
     }
     if (refused > NOTABLE_SHARE * messages) {
-      const cause = `loadbalancer ${name} turned away ${refused} messages on ${input}`;
+      const cause = `${member('loadbalancer', name)} turned away ${refused} messages on ${input}`;
       yield problem('input_refusing', subject, cause, "its answers say why: check the senders' URL, token and logs");
     }
     if (lost > 0) {
-      const cause = `loadbalancer ${name} had no room for ${lost} datagrams on ${input}`;
+      const cause = `${member('loadbalancer', name)} had no room for ${lost} datagrams on ${input}`;
       yield problem('datagrams_lost', subject, cause, 'add capacity, or send over TCP, which can be slowed down');
     }
   }

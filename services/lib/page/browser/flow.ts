@@ -60,11 +60,12 @@ function stage(title: string, perSecond: number | undefined, ...cards: Child[]):
 }
 
 function card(name: string, pills: Child, ...lines: Child[]): Node {
-  return h('div', 'card', h('div', 'title', h('b', {}, name), pills), lines);
+  const breakable = name.split(/(?<=\/)(?!\/)/).map((part) => [part, h('wbr')]);
+  return h('div', 'card', h('div', 'title', h('b', {}, breakable), pills), lines);
 }
 
 function facts(...texts: (string | false)[]): Node {
-  return h('p', 'quiet', texts.filter(Boolean).join(' · '));
+  return h('p', 'facts', ...texts.map((text) => text && h('span', {}, text)));
 }
 
 /** The same input on several loadbalancers is shown as one. */
@@ -112,7 +113,7 @@ function nodeCard(node: NodeStatus, allSegments: number): Node {
     h('div', `meter${load > 1 ? ' over' : ''}`, h('i', { style: `width: ${Math.min(percent, 100)}%` })),
     facts(`${percent}% of its maximum load`),
     h('div', { class: 'segments', style: `background-image: ${segmentStripes(node, allSegments)}` }),
-    facts(`owns ${plural(segments.length, 'segment')}`, `copies ${count(peerSegments.length)}`),
+    facts(plural(segments.length, 'segment'), `peer of ${count(peerSegments.length)}`),
   );
 }
 

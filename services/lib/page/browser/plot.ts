@@ -1,10 +1,23 @@
 import UPlot from 'uplot';
 import type { DatasetCounts } from '../../engine/contract.ts';
+import { DAY_MS, MINUTE_MS, SECOND_MS } from '../../limits.ts';
 import { type Reading, verdictOf } from '../readings.ts';
 import { h } from './dom.ts';
 import { colourOf } from './palette.ts';
 
 const HEIGHT_PX = 250;
+const DATE = '{YYYY}-{MM}-{DD}';
+
+/** In uPlot's form: the least step between ticks, the label, and what is added where a year, month or day begins. */
+const TIME_LABELS = [
+  [28 * DAY_MS, '{YYYY}-{MM}'],
+  [DAY_MS, DATE],
+  ...[
+    [MINUTE_MS, '{HH}:{mm}'],
+    [SECOND_MS, '{HH}:{mm}:{ss}'],
+    [0, '{HH}:{mm}:{ss}.{fff}'],
+  ].map((label) => [...label, ...new Array(3).fill(`\n${DATE}`), null, null, null, 1]),
+];
 
 const colour = (variable: string): string => getComputedStyle(document.body).getPropertyValue(variable);
 
@@ -62,7 +75,7 @@ export class Plot {
       ms: 1,
       tzDate: (ms) => UPlot.tzDate(new Date(ms), 'Etc/UTC'),
       axes: [
-        { ...axis, space: 80 },
+        { ...axis, space: 90, values: TIME_LABELS },
         { ...axis, size: widthOfLabels },
       ],
       series: [
@@ -87,7 +100,11 @@ function markSeries(label: string, variable: string): UPlot.Series {
     stroke,
     fill: wentOn ? stroke : undefined,
     paths: () => null,
-    points: { show: true, stroke, ...(wentOn ? { size: 4, fill: stroke } : { size: 8, width: 1.6, fill: '#0000' }) },
+    points: {
+      show: true,
+      stroke,
+      ...(wentOn ? { size: label === 'kept' ? 6 : 3, fill: stroke } : { size: 8, width: 1.6, fill: '#0000' }),
+    },
     value: exactly,
   };
 }
