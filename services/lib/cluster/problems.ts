@@ -2,6 +2,7 @@
 import type { DatasetCounts, Tally } from '../engine/contract.ts';
 import { totalOf } from '../engine/counts.ts';
 import { PROBLEM_GRACE_MS } from '../limits.ts';
+import { plural } from '../page/wording.ts';
 import type { DeadReason } from '../rules/model.ts';
 import type { ClusterStatus, LoadbalancerStatus, NodeStatus, RuleSetStatus } from './status.ts';
 import { best, sum } from './totals.ts';
@@ -174,7 +175,7 @@ function* outputProblems({ name, destination, counts }: RuleSetStatus): Iterable
   }
   if (rejected > NOTABLE_SHARE * rows) {
     const step = 'the `rejected` dead letters give its reasons';
-    yield problem('rows_rejected', name, `${url} refused ${rejected} rows`, step);
+    yield problem('rows_rejected', name, `${url} refused ${plural(rejected, 'row')}`, step);
   }
   for (const dataset of counts.datasets) yield* datasetProblems(dataset);
 }
@@ -211,11 +212,16 @@ function* inputProblems({ name, inputs }: LoadbalancerStatus): Iterable<Problem>
       );
     }
     if (refused > NOTABLE_SHARE * messages) {
-      const cause = `${member('loadbalancer', name)} turned away ${refused} messages on ${input}`;
-      yield problem('input_refusing', subject, cause, "its answers say why: check the senders' URL, token and logs");
+      const cause = `${member('loadbalancer', name)} turned away ${plural(refused, 'message')} on ${input}`;
+      yield problem(
+        'input_refusing',
+        subject,
+        cause,
+        "its log and its answers say why: check the senders' URL and token",
+      );
     }
     if (lost > 0) {
-      const cause = `${member('loadbalancer', name)} had no room for ${lost} datagrams on ${input}`;
+      const cause = `${member('loadbalancer', name)} had no room for ${plural(lost, 'datagram')} on ${input}`;
       yield problem('datagrams_lost', subject, cause, 'add capacity, or send over TCP, which can be slowed down');
     }
   }
