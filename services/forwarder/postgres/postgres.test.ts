@@ -10,7 +10,7 @@ import { Session } from './session.ts';
 import { Sql } from './sql.ts';
 
 const WIDER = { ...READINGS, columns: [...READINGS.columns, { name: 'a "b"', type: 'float', role: 'value' }] };
-let postgres;
+let postgres: Awaited<ReturnType<typeof startPostgres>>;
 let schemas = 0;
 
 beforeAll(async () => {

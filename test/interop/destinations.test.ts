@@ -1,0 +1,172 @@
+import { once } from 'node:events';
+import { readFileSync } from 'node:fs';
+import https from 'node:https';
+import tls from 'node:tls';
+import { Consumer } from '@platformatic/kafka';
+import mqtt from 'mqtt';
+import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
+import { Unfit } from '../../services/forwarder/destination.ts';
+import { READINGS, readings, testOutlet } from '../support/blocks.ts';
+import { makeCertificates } from '../support/certificates.ts';
+import { destinationContract } from '../support/destination-contract.ts';
+import { startInfluxdb, startVersion2Front } from '../support/influxdb.ts';
+import { KAFKA_LOGIN, startKafka } from '../support/kafka.ts';
+import { startMosquitto } from '../support/mosquitto.ts';
+import { startPostgres } from '../support/postgres.ts';
+
+const certificates = makeCertificates();
+afterAll(certificates.remove);
+let places = 0;
+const newName = () => `place${++places}`;
+const prepare = (url) => testOutlet(url).outlet.prepare([READINGS]);
+
+async function expectWritten(url) {
+  const { outlet, block } = testOutlet(url);
+  await outlet.prepare([READINGS]);
+  expect(await outlet.write([block(readings(0, 3))])).toMatchObject({ rows: 3, rejected: 0 });
+}
+
+describe('InfluxDB', () => {
+  let influxdb: Awaited<ReturnType<typeof startInfluxdb>>;
+  let front: Awaited<ReturnType<typeof startVersion2Front>>;
+  beforeAll(async () => {
+    influxdb = await startInfluxdb();
+    front = await startVersion2Front(influxdb, { org: 'the plant', token: 'the-password' });
+  });
+  afterAll(() => Promise.all([front?.stop(), influxdb?.stop()]));
+
+  describe.each([1, 2])('API %i', (version) => {
+    async function open({ strict = false } = {}) {
+      const name = newName();
+      if (strict || version === 2) await influxdb.query(`CREATE DATABASE ${name}`);
+      // The first point settles that `note` is text.
+      if (strict) await influxdb.write(name, `readings note="" ${Date.UTC(2026, 0, 1)}000000`);
+      const urls = [`${influxdb.url}/${name}`, `influx2://127.0.0.1:${front.port}/${name}?org=the+plant&token=the-password`];
+      const read = async () => [
+        ...(await influxdb.query('SELECT * FROM readings WHERE n >= 0', name)),
+        ...(await influxdb.query('SELECT * FROM "_dead"', name)),
+      ];
+      return { ...influxdb, url: urls[version - 1], read };
+    }
+    destinationContract(open, { refused: { note: 1.5 } });
+
+    test('wrong credentials are unfit', async () => {
+      await expect(prepare((await open()).url.replace('the-password', 'wrong'))).rejects.toBeInstanceOf(Unfit);
+    });
+  });
+});
+
+describe('MQTT', () => {
+  let broker: Awaited<ReturnType<typeof startMosquitto>>;
+  beforeAll(async () => {
+    const settings = ['max_packet_size 2000', 'max_queued_messages 0'];
+    broker = await startMosquitto({ settings, users: { stdf: 'the-password' }, certificates });
+  });
+  afterAll(() => broker?.stop());
+  const urlOf = (topic, login = 'stdf:the-password') => `mqtts://${login}@127.0.0.1:${broker.port}/${topic}?ca=${certificates.ca}`;
+
+  async function open(version = '5') {
+    const name = newName();
+    const messages = [];
+    const client = await mqtt.connectAsync(broker.url, {
+      username: 'stdf',
+      password: 'the-password',
+      ca: readFileSync(certificates.ca),
+      protocolVersion: 5,
+      clean: false,
+      clientId: name,
+      reconnectPeriod: 100,
+      properties: { sessionExpiryInterval: 600 },
+    });
+    onTestFinished(() => client.endAsync(true));
+    client.on('error', () => {}).on('message', (_topic, _payload, packet) => messages.push(packet));
+    await client.subscribeAsync(`${name}/#`, { qos: 1 });
+    const url = `${urlOf(`${name}/{stream}/{key}`)}&version=${version}`;
+    return { ...broker, name, url, messages, read: () => messages.map(({ payload }) => JSON.parse(payload)) };
+  }
+  describe('5', () => destinationContract(() => open(), { refused: { note: 'long'.repeat(600) } }));
+  describe('3.1.1', () => destinationContract(() => open('3.1.1')));
+
+  test('a message has its id, and a key cannot leave its level of the topic', async () => {
+    const place = await open();
+    const { outlet, block } = testOutlet(place.url);
+    await outlet.write([block(readings(0, 1, { sensor: 'a/#\u0000' }))]);
+    await expect.poll(() => place.messages, { timeout: 10_000 }).toMatchObject([
+      { topic: `${place.name}/readings/a%2F%23%00`, properties: { userProperties: { 'stdf-id': 'plant/rules/0/5/7/1/0' } } },
+    ]);
+  });
+
+  test('a wrong password is named', () => expect(prepare(urlOf('x', 'stdf:wrong'))).rejects.toThrow(/not authorized/i));
+});
+
+describe('Kafka', () => {
+  let kafka: Awaited<ReturnType<typeof startKafka>>;
+  beforeAll(async () => {
+    kafka = await startKafka({ certificates });
+  });
+  afterAll(() => kafka?.stop());
+
+  async function recordsOf(topic) {
+    const consumer = new Consumer({ ...kafka.options, groupId: newName() });
+    try {
+      const records = [];
+      const stream = await consumer.consume({ topics: [topic], mode: 'earliest', autocommit: false, maxWaitTime: 100 });
+      const ends = (await consumer.listOffsets({ topics: [topic] })).get(topic);
+      const count = Number(ends.reduce((sum, end) => sum + end, 0n));
+      if (count > 0) for await (const record of stream) if (records.push(record) === count) break;
+      return records;
+    } finally {
+      await consumer.close(true);
+    }
+  }
+
+  function open() {
+    const topic = newName();
+    const read = async () => (await recordsOf(topic)).map(({ value }) => JSON.parse(value));
+    return { ...kafka, url: `${kafka.url}/${topic}`, read };
+  }
+  destinationContract(open, { refused: { note: 'long'.repeat(300_000) } });
+
+  test.each(['plain', 'scram-sha-256', 'scram-sha-512'])('with TLS and %s, a record has its key and its id', async (sasl) => {
+    const name = newName();
+    const login = `${KAFKA_LOGIN.username}:${KAFKA_LOGIN.password}`;
+    const url = `kafkas://${login}@localhost:${kafka.securePort}/${name}.{stream}?sasl=${sasl}&ca=${certificates.ca}`;
+    await expect(prepare(url.replace(KAFKA_LOGIN.password, 'wrong'))).rejects.toThrow(/authentication/i);
+    await expectWritten(url);
+    const records = await recordsOf(`${name}.readings`);
+    expect(records.map(({ key, headers }) => `${key} ${[...headers]}`).sort()).toEqual(
+      [0, 1, 2].map((n) => `s${n} stdf-id,plant/rules/0/5/7/1/${n}`),
+    );
+  });
+});
+
+describe('TLS', () => {
+  const { ca, server, client } = certificates;
+  const mutual = { ca: readFileSync(ca), cert: readFileSync(server.cert), key: readFileSync(server.key), requestCert: true };
+
+  test.each([
+    ['tls', '', (keep) => tls.createServer(mutual, (socket) => socket.on('data', keep).on('error', () => {}))],
+    ['https', 'stdf_', (keep) => https.createServer(mutual, (request, response) => request.on('data', keep).on('end', () => response.end()))],
+  ])('%s:// checks the server and shows its own certificate', async (scheme, prefix, create) => {
+    let text = '';
+    const receiver = create((chunk) => {
+      text += chunk;
+    });
+    await once(receiver.listen(0, '127.0.0.1'), 'listening');
+    onTestFinished(() => void receiver.close());
+    const url = `${scheme}://127.0.0.1:${receiver.address().port}`;
+    await expect(prepare(url)).rejects.toThrow(/certificate/);
+    await expectWritten(`${url}?${prefix}ca=${ca}&${prefix}cert=${client.cert}&${prefix}key=${client.key}`);
+    expect(text.trimEnd().split('\n')).toHaveLength(3);
+  });
+
+  test('PostgreSQL checks the server as sslmode says', async () => {
+    const postgres = await startPostgres({ tls: server });
+    onTestFinished(postgres.stop);
+    await expect(prepare(`${postgres.url}?sslmode=verify-full`)).rejects.toThrow(/certificate/);
+    await prepare(`${postgres.url}?sslmode=require`);
+    await expectWritten(`${postgres.url}?sslmode=verify-full&sslrootcert=${ca}`);
+    const sessions = await postgres.query("SELECT DISTINCT ssl FROM pg_stat_ssl JOIN pg_stat_activity USING (pid) WHERE application_name = 'stdf'");
+    expect(sessions).toEqual([{ ssl: true }]);
+  });
+});
