@@ -12,17 +12,15 @@ export function deadParcels(
   refusals: readonly Refusal[],
   encoding: Encoding,
 ): Parcel[] {
-  const letters = new Map<Parcel, Buffer[]>();
-  for (const { parcel, stream, row, message } of refusals) {
-    const list = letters.get(parcel) ?? [];
-    letters.set(parcel, list);
-    list.push(encodeDeadLetter(encoding, { dataset: stream, reason: 'rejected', message, raw: row }));
-  }
-  return parcels.flatMap((parcel) => {
-    const list = letters.get(parcel);
-    const rejected = list ? [{ stream: DEAD_STREAM.name, rows: list.length, data: Buffer.concat(list) }] : [];
-    const parts = [...(given.get(parcel) ?? []), ...rejected];
-    return parts.length > 0 ? [{ ...parcel, parts, isDead: true }] : [];
+  const byParcel = new Map(parcels.map((parcel): [Parcel, Refusal[]] => [parcel, []]));
+  for (const refusal of refusals) byParcel.get(refusal.parcel)?.push(refusal);
+  return [...byParcel].flatMap(([parcel, own]) => {
+    const parts = [...(given.get(parcel) ?? [])];
+    if (own.length > 0) {
+      const data = Buffer.concat(own.map((refusal) => letterOf(refusal, encoding)));
+      parts.push({ stream: DEAD_STREAM.name, rows: own.length, data });
+    }
+    return parts.length > 0 ? [{ ...parcel, parts, isDead: true, isShortened: parcel.isDead, refusals: own }] : [];
   });
 }
 
@@ -37,10 +35,24 @@ export async function writeDeadLetters(
   const settle: BeforeCommit = async ({ refusals }, writeShort) => {
     isSettled = true;
     if (refusals.length === 0) return;
-    const short = refusals.map((refusal) => ({ ...refusal, row: refusal.row.subarray(0, SHORT_DEAD_LETTER_BYTES) }));
+    const short = shorten(refusals, encoding);
     const [again] = (await writeShort(deadParcels(parcels, new Map(), short, encoding))).refusals;
     if (again) throw new UserError(`dead letters are refused too, so give them another destination: ${again.message}`);
   };
   const outcome = await write(parcels, settle);
   if (!isSettled) await settle(outcome, write);
+}
+
+/** Goes back to the row that each refused letter was about, where that is known. */
+function shorten(refusals: readonly Refusal[], encoding: Encoding): Refusal[] {
+  const earlier = [...new Set(refusals.map(({ parcel }) => parcel))].flatMap((parcel) => parcel.refusals ?? []);
+  const byLetter = new Map(earlier.map((refusal) => [letterOf(refusal, encoding).toString('latin1'), refusal]));
+  return refusals.map((refusal) => {
+    const { stream, message, row } = byLetter.get(`${refusal.row.toString('latin1')}\n`) ?? refusal;
+    return { parcel: refusal.parcel, stream, message, row: row.subarray(0, SHORT_DEAD_LETTER_BYTES) };
+  });
+}
+
+function letterOf({ stream, message, row }: Refusal, encoding: Encoding): Buffer {
+  return encodeDeadLetter(encoding, { dataset: stream, reason: 'rejected', message, raw: row });
 }

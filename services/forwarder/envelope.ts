@@ -6,7 +6,7 @@ export const MAGIC = Buffer.from('\x02STDF', 'latin1');
 const VERSION = 1;
 const AT = {
   version: 5,
-  flags: 6,
+  kind: 6,
   segment: 7,
   incarnation: 11,
   epoch: 19,
@@ -17,7 +17,7 @@ const AT = {
 };
 const HEADER_BYTES = 45;
 const CRC_BYTES = 2;
-const DEAD_FLAG = 1;
+const KIND = { rows: 0, dead: 1, shortened: 2 };
 
 const CRC_TABLE = Uint16Array.from({ length: 256 }, (_, byte) => {
   let crc = byte;
@@ -43,7 +43,7 @@ function wrap(parcel: Parcel, source: string): Buffer[] {
   const header = Buffer.alloc(HEADER_BYTES + Buffer.byteLength(source));
   MAGIC.copy(header);
   header[AT.version] = VERSION;
-  header[AT.flags] = parcel.isDead ? DEAD_FLAG : 0;
+  header[AT.kind] = parcel.isShortened ? KIND.shortened : parcel.isDead ? KIND.dead : KIND.rows;
   header.writeUInt32BE(parcel.segment, AT.segment);
   header.writeBigUInt64BE(BigInt(parcel.incarnation), AT.incarnation);
   header.writeBigUInt64BE(BigInt(parcel.epoch), AT.epoch);

@@ -23,6 +23,10 @@ export interface SinkContext {
 /** A block, or the dead letters that came of it, which then need an id of their own. */
 export interface Parcel extends Block {
   readonly isDead?: boolean;
+  /** Stands in for dead letters that were refused. */
+  readonly isShortened?: boolean;
+  /** What its `rejected` letters were made from. */
+  readonly refusals?: readonly Refusal[];
 }
 
 export interface Refusal {
@@ -49,8 +53,9 @@ export type Writer = (parcels: readonly Parcel[]) => Promise<Outcome>;
 
 export const ALL_TAKEN: Outcome = { refusals: [] };
 
-export function idOf(source: string, { segment, incarnation, epoch, position, isDead }: Parcel): string {
-  return `${source}/${segment}/${incarnation}/${epoch}/${position}${isDead ? '/dead' : ''}`;
+export function idOf(source: string, { segment, incarnation, epoch, position, isDead, isShortened }: Parcel): string {
+  const kind = isShortened ? '/shortened' : isDead ? '/dead' : '';
+  return `${source}/${segment}/${incarnation}/${epoch}/${position}${kind}`;
 }
 
 export function rowCount({ parts }: Block): number {

@@ -125,7 +125,9 @@ export const SHORT_DEAD_LETTER_BYTES = 256;
 export const POSTGRES_LOCK_WAIT_MS = 300;
 export const MAX_HTTP_REQUESTS_AT_ONCE = 16;
 export const MAX_INFLUX_REQUEST_ROWS = 5000;
+/** Unless the broker states its own limit. */
 export const MAX_MQTT_MESSAGES_AT_ONCE = 20;
+export const MQTT_BATCH_ROWS = 1000;
 /** Well under the megabyte that a broker takes by default. */
 export const KAFKA_BATCH_BYTES = 512 * KIB;
 /** Each closed connection holds a local port for a minute. */

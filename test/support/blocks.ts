@@ -65,7 +65,7 @@ export function readEnvelopes(bytes) {
     if (crc !== rest.readUInt16BE(crcAt)) throw new Error('wrong CRC');
     const numbers = [rest.readUInt32BE(7), ...[11, 19, 27].map((at) => rest.readBigUInt64BE(at))];
     envelopes.push({
-      id: [rest.toString('utf8', 45, payloadAt), ...numbers, ...(rest[6] & 1 ? ['dead'] : [])].join('/'),
+      id: [rest.toString('utf8', 45, payloadAt), ...numbers, ...[[], ['dead'], ['shortened']][rest[6]]].join('/'),
       rows: rest.readUInt32BE(35),
       payload: rest.toString('utf8', payloadAt, crcAt),
     });

@@ -29,7 +29,10 @@ async function open(setup = undefined) {
     schema,
     url: `${postgres.url}?schema=${schema}`,
     query,
-    read: async () => [...(await table('readings')), ...(await table('_dead').catch(() => []))],
+    read: async () => [
+      ...(await table('readings')).sort((a, b) => a.n - b.n),
+      ...(await table('_dead').catch(() => [])),
+    ],
     numbers: async () => (await query('SELECT n::int FROM readings ORDER BY n')).map(({ n }) => n),
   };
 }

@@ -20,8 +20,12 @@ interface TableColumn {
   readonly isGranted: boolean;
 }
 
-/** Creates the tables and columns that are missing, and leaves all else as it is. */
-export async function completeTables(session: Session, sql: Sql, streams: readonly Stream[]): Promise<void> {
+/** The statements that these streams still need, and the privileges that the session's user lacks. */
+export async function lacking(
+  session: Session,
+  sql: Sql,
+  streams: readonly Stream[],
+): Promise<{ user: string; changes: string[]; grants: string[] }> {
   const [{ user, schema }] = await session.query<{ user: string; schema: boolean | null }>(
     `SELECT current_user AS "user",
        (SELECT has_schema_privilege(oid, 'USAGE') FROM pg_namespace WHERE nspname = $1) AS schema`,
@@ -38,6 +42,12 @@ export async function completeTables(session: Session, sql: Sql, streams: readon
       grants.push(sql.grant(stream, user));
     }
   }
+  return { user, changes, grants };
+}
+
+/** Creates the tables and columns that are missing, and leaves all else as it is. */
+export async function completeTables(session: Session, sql: Sql, streams: readonly Stream[]): Promise<void> {
+  const { user, changes, grants } = await lacking(session, sql, streams);
   const askOwner = (cause: string): Unfit =>
     new Unfit(`${cause}; have the owner run: ${[...changes, ...grants].join(' ')}`);
   if (changes.length === 0) {
@@ -50,7 +60,6 @@ export async function completeTables(session: Session, sql: Sql, streams: readon
     if (codeOf(error) === INSUFFICIENT_PRIVILEGE) throw askOwner(messageOf(error));
     throw LASTING.test(codeOf(error)) ? new Unfit(messageOf(error)) : error;
   }
-  await completeTables(session, sql, streams);
 }
 
 /** Throws `Unfit` if a table that exists would refuse every row of its stream. */

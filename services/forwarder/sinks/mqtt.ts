@@ -5,6 +5,7 @@ import {
   DESTINATION_SILENCE_MS,
   KIB,
   MAX_MQTT_MESSAGES_AT_ONCE,
+  MQTT_BATCH_ROWS,
   SECOND_MS,
 } from '../../lib/limits.ts';
 import { batchesOf, Progress } from '../progress.ts';
@@ -44,13 +45,11 @@ export class MqttSink implements Sink {
 
   async write(parcels: readonly Parcel[]): Promise<Outcome> {
     const link = await this.#connect();
-    const atOnce = Math.min(MAX_MQTT_MESSAGES_AT_ONCE, link.limits.receiveMaximum ?? Number.POSITIVE_INFINITY);
     try {
-      const plan = (): Row[][][] => [batchesOf(parcels.flatMap(rowsIn), atOnce)];
-      return await this.#progress.deliver(parcels, plan, async (rows) => {
-        const publishing = Promise.all(rows.map((row) => this.#publish(link, row)));
-        return (await whileConnected(link.client, publishing, DESTINATION_SILENCE_MS)).flat();
-      });
+      const plan = (): Row[][][] => [batchesOf(parcels.flatMap(rowsIn), MQTT_BATCH_ROWS)];
+      return await this.#progress.deliver(parcels, plan, (rows) =>
+        whileConnected(link.client, this.#publishAll(link, rows), DESTINATION_SILENCE_MS),
+      );
     } catch (error) {
       await this.close();
       throw error;
@@ -60,6 +59,19 @@ export class MqttSink implements Sink {
   async close(): Promise<void> {
     this.#link?.client.end(true);
     this.#link = undefined;
+  }
+
+  /** In order, and the next as soon as one is acknowledged: a broker holds back its last answers to a burst. */
+  async #publishAll(link: Link, rows: readonly Row[]): Promise<Refusal[]> {
+    const waiting = rows.values();
+    const refusals: Refusal[] = [];
+    const length = link.limits.receiveMaximum ?? MAX_MQTT_MESSAGES_AT_ONCE;
+    await Promise.all(
+      Array.from({ length: Math.min(length, rows.length) }, async () => {
+        for (const row of waiting) refusals.push(...(await this.#publish(link, row)));
+      }),
+    );
+    return refusals;
   }
 
   async #publish({ client, limits }: Link, row: Row): Promise<Refusal[]> {
