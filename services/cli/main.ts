@@ -4,6 +4,7 @@ import { VERSION } from '../lib/runtime/package.ts';
 import { UserError } from '../lib/user-error.ts';
 import { defineOperator } from './commands/operator.ts';
 import { defineRoles } from './commands/roles.ts';
+import { defineSql } from './commands/sql.ts';
 import { defineStatus } from './commands/status.ts';
 import { defineTap } from './commands/tap.ts';
 import { defineUp } from './commands/up.ts';
@@ -21,6 +22,7 @@ const program = new Command('stdf')
 defineUp(program);
 defineStatus(program);
 defineTap(program);
+defineSql(program);
 defineRoles(program);
 defineOperator(program);
 
