@@ -112,10 +112,13 @@ function lineStartOf({ file, start }: Span): number {
   return start === 0 ? 0 : file.text.lastIndexOf('\n', start - 1) + 1;
 }
 
-/** `file:line:column`. Columns count characters, from 1. */
-export function placeOf(span: Span): string {
-  const column = [...span.file.text.slice(lineStartOf(span), span.start)].length + 1;
-  return `${span.file.name}:${span.line}:${column}`;
+/** Counts characters, from 1. */
+export function columnOf(span: Span): number {
+  return [...span.file.text.slice(lineStartOf(span), span.start)].length + 1;
+}
+
+function placeOf(span: Span): string {
+  return `${span.file.name}:${span.line}:${columnOf(span)}`;
 }
 
 /** Control characters in a rule must not reach a terminal or a log. */

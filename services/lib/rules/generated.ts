@@ -1,7 +1,7 @@
 /** How a filter and a `decode` fun become part of the functions that the engine and the formats generate. */
 
 import { type Code, js, type Scope } from '../code.ts';
-import type { Column, Stream } from './model.ts';
+import type { Stream } from './model.ts';
 
 /** One value, laid out as a cell of a `Row`. Each part is an expression without side effects. */
 export interface Cell {
@@ -86,8 +86,8 @@ export interface FilterHost {
   /** `row` is what `rowFor` gave, or `record` itself where that has exactly the stream's columns. */
   output(stream: Stream, row: RowCode, kept: boolean): Code;
   /**
-   * `values` follows `aggregation.aggregates`, with `undefined` where this action does not feed one. A cell is never
-   * absent and has the type of its column in the stream; that of a `count` is 1. Copy any text that you keep.
+   * `values` follows `aggregation.aggregates`, with `undefined` where this action does not feed one. A cell may be
+   * absent, and has the type of its column in the stream; that of a `count` is 1. Copy any text that you keep.
    */
   aggregate(aggregation: Aggregation, values: readonly (Cell | undefined)[]): Code;
 }
@@ -96,16 +96,8 @@ export interface Filter {
   readonly aggregations: readonly Aggregation[];
   /** The reasons that are known before any record comes. */
   readonly dropReasons: readonly string[];
-  /** For each correlation: `undefined` if it is never read, else the fields read of its record (none for other kinds). */
-  readonly reads: readonly (readonly number[] | undefined)[];
   /** One block, for one record. It may throw a `RuleError`, but only before any hook other than `matched` has run. */
   generate(host: FilterHost): Code;
-}
-
-/** What one action says of its stream's columns. */
-export interface Output {
-  readonly stream: string;
-  readonly columns: readonly Column[];
 }
 
 /** What a format lends to a `decode` fun. The hooks give statements. */
@@ -116,12 +108,14 @@ export interface DecodeHost {
   readonly start: Code;
   readonly end: Code;
   /**
-   * Each field whose origin is `record` is set here: absent, or a number, boolean or integer time with `unit` and
-   * `missing` applied. Whether the key and the time are there is for the host to check.
+   * Each field whose origin is `record` is set here: absent, a number or a boolean, or through a hook.
+   * Whether the key and the time are there is for the host to check.
    */
   readonly row: RowCode;
   /** A field of any type was given as text: the host reads it into the row. `bytes` may be `host.bytes` itself. */
   text(field: number, bytes: Code, start: Code, end: Code): Code;
+  /** A time with a `unit` was given as the integer `high * 2^32 + low`. */
+  time(field: number, high: Code, low: Code): Code;
   /** Must leave the block, by `return`, `break` or `continue`. */
   skip(): Code;
   /** A value has the wrong type. `message` gives a string. Must leave the block. */

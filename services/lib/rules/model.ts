@@ -1,5 +1,7 @@
 /** What checked rules say, as plain data. Formats, the engine and the services work from this, never from syntax. */
 
+import type { Decode, Filter } from './generated.ts';
+
 export interface RuleFile {
   /** As diagnostics show it. */
   readonly name: string;
@@ -12,7 +14,27 @@ export interface Rules {
   readonly datasets: readonly Dataset[];
   /** Every stream that a filter can output to. `_dead` is not among them. */
   readonly streams: readonly Stream[];
+  readonly tests: readonly RuleTest[];
 }
+
+/** A `test(Name)` form. Values are JSON text. */
+export interface RuleTest {
+  readonly name: string;
+  readonly file: string;
+  readonly line: number;
+  readonly input: readonly TestStep[];
+  /** Whether the input then ends, which closes all windows. */
+  readonly finish: boolean;
+  readonly output: readonly { readonly stream: string; readonly fields: ReadonlyMap<string, string> }[];
+  readonly dead: readonly DeadReason[];
+  readonly dropped?: ReadonlyMap<string, number>;
+}
+
+export type TestStep =
+  | { readonly waitMs: number }
+  | { readonly dataset: string; readonly bytes: Buffer }
+  /** A record that is already decoded. */
+  | { readonly dataset: string; readonly json: string };
 
 export interface Dataset {
   readonly name: string;
@@ -25,6 +47,8 @@ export interface Dataset {
   readonly key: readonly number[];
   /** An index into `fields`. */
   readonly time: number;
+  readonly filter: Filter;
+  readonly decode?: Decode;
   /** Stands for the `decode` fun and all that it calls: it changes when they do, and not with layout or comments. */
   readonly decodeDigest?: string;
   readonly correlations: readonly Correlation[];

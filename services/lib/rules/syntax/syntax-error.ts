@@ -246,7 +246,8 @@ export function explainSyntaxError(tokens: readonly Token[], index: number, expe
 
 function explainEnd(last: Token, open: Token | undefined, expected: ReadonlySet<string>): Diagnostic {
   if (open) return syntax(open.span, `this ${open.text} is not closed`, `add its ${closerOf(open)}`);
-  if (expected.has('stop')) return syntax(after(last), 'a full stop is missing', 'end the last clause with a full stop');
+  if (expected.has('stop'))
+    return syntax(after(last), 'a full stop is missing', 'end the last clause with a full stop');
   if (last.text === ';') return syntax(last.span, 'no clause follows this ;', 'end the last clause with a full stop');
   return syntax(after(last), 'the file ends too soon', listExpected(expected));
 }

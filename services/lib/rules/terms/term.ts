@@ -48,7 +48,12 @@ export class TermMap {
   ) {}
 }
 
+let funs = 0;
+
 export class Fun {
+  /** Orders funs, and tells them apart. */
+  readonly serial: number = funs++;
+
   constructor(
     readonly arity: number,
     readonly call: (...args: Term[]) => Term,

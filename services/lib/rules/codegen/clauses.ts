@@ -1,0 +1,83 @@
+import { type Code, js } from '../../code.ts';
+import type { Clause } from '../ast.ts';
+import { bounded } from './boxing.ts';
+import { meet } from './branches.ts';
+import type { Emitter } from './emitter.ts';
+import { evaluateBody } from './expression.ts';
+import { Matcher } from './patterns.ts';
+import type { Env, Value } from './value.ts';
+
+export interface Selection<Result> {
+  readonly clauses: readonly Clause[];
+  readonly args: readonly Value[];
+  readonly env: Env;
+  /** Whether the patterns' variables hide those of `env`. */
+  readonly fresh: boolean;
+  body(clause: Clause, env: Map<string, Value>, index: number): Result;
+  /** Runs when no clause matches. */
+  otherwise(): Code;
+}
+
+export interface Outcome<Result> {
+  readonly lines: Code[];
+  readonly env: Env;
+  readonly result: Result;
+}
+
+/** Tries the clauses in turn. `finish` gets those that can run to their end, and may add statements to them. */
+export function select<Result, Summary>(
+  emitter: Emitter,
+  { clauses, args, env, fresh, body, otherwise }: Selection<Result>,
+  finish: (outcomes: readonly Outcome<Result>[]) => Summary,
+): Summary {
+  const done = emitter.scope.name('done');
+  const outcomes: Outcome<Result>[] = [];
+  const blocks: (() => Code)[] = [];
+  let isExhaustive = false;
+  for (let index = 0; index < clauses.length && !isExhaustive; index++) {
+    const clause = clauses[index];
+    const label = emitter.scope.name('clause');
+    const matcher = new Matcher(emitter, env, fresh, () => js`break ${label}`);
+    const { lines, result } = emitter.capture(() => {
+      for (const [i, pattern] of clause.patterns.entries()) matcher.match(pattern, args[i]);
+      matcher.guard(clause.guards);
+      isExhaustive = !matcher.mayFail;
+      return [body(clause, matcher.env, index)];
+    });
+    if (result) outcomes.push({ lines, env: matcher.env, result: result[0] });
+    blocks.push(() => js`${label}: { ${lines} break ${done}; }`);
+  }
+  const summary = finish(outcomes);
+  emitter.emit(js`${done}: { ${blocks.map((block) => block())} ${isExhaustive ? js`` : otherwise()}; }`);
+  return summary;
+}
+
+/** The value of the first clause that matches. Variables that every clause binds are added to `exported`. */
+export function valueOfClauses(
+  emitter: Emitter,
+  selection: Omit<Selection<Value>, 'body'>,
+  exported?: Map<string, Value>,
+): Value {
+  const body = (clause: Clause, env: Map<string, Value>): Value => evaluateBody(emitter, clause.body, env);
+  const common = new Map<string, Value>();
+  const value = select(emitter, { ...selection, body }, (outcomes) => {
+    if (outcomes.length === 0) return undefined;
+    for (const name of exported ? outcomes[0].env.keys() : []) {
+      if (exported?.has(name) || !outcomes.every(({ env }) => env.has(name))) continue;
+      common.set(
+        name,
+        meet(
+          emitter,
+          outcomes.map(({ lines, env }) => ({ lines, value: env.get(name) as Value })),
+        ),
+      );
+    }
+    return meet(
+      emitter,
+      outcomes.map(({ lines, result }) => ({ lines, value: result })),
+    );
+  });
+  if (value === undefined) return emitter.stop(js``);
+  for (const [name, bound] of common) exported?.set(name, bounded(emitter, bound));
+  return value;
+}

@@ -1,0 +1,104 @@
+import { type Code, js, Scope } from '../../code.ts';
+import { ABSENT, INLINE } from '../../formats/row.ts';
+import type { Functions, Span } from '../ast.ts';
+import { type DecodeHost, rowCode } from '../generated.ts';
+import type { Field } from '../model.ts';
+import { lookUp } from '../terms/collections.ts';
+import { isNothing } from '../terms/json.ts';
+import { show } from '../terms/show.ts';
+import { atom, isAtom, isBinary, isNumber, numericValue, type Term, TermMap } from '../terms/term.ts';
+import { eachOption } from './actions.ts';
+import { box, floatCode, isSafeInteger } from './boxing.ts';
+import { applyFun } from './calls.ts';
+import { Emitter } from './emitter.ts';
+import { anyTerm, atomOf, type Entry, type Of, type Value } from './value.ts';
+
+/** A term as the text that a field's reader takes. Undefined for a term that no field can hold. */
+function textOf(term: Term): Buffer | undefined {
+  if (isBinary(term)) return term;
+  if (isNothing(term)) return Buffer.alloc(0);
+  return isNumber(term)
+    ? Buffer.from(String(numericValue(term)))
+    : isAtom(term)
+      ? Buffer.from(String(term))
+      : undefined;
+}
+
+const misfit = (expected: string, term: Term): string => `${expected}, found ${show(term)}`;
+
+/** Throws a `DiagnosticError` if the code cannot be generated. */
+export function surveyDecode(fun: Of<'fun'>, functions: Functions, fields: readonly Field[]): void {
+  const unused = js`unused`;
+  const hook = (): Code => unused;
+  const range = { bytes: unused, start: unused, end: unused };
+  generateDecode(fun, functions, fields, {
+    scope: new Scope(),
+    row: rowCode(unused),
+    ...range,
+    text: hook,
+    time: hook,
+    skip: hook,
+    bad: hook,
+  });
+}
+
+export function generateDecode(fun: Of<'fun'>, functions: Functions, fields: readonly Field[], host: DecodeHost): Code {
+  const emitter = new Emitter(host.scope, functions, fun.span as Span);
+  const wanted = fields.flatMap(({ from }, index) => (from.kind === 'record' ? [{ index, name: from.names[0] }] : []));
+  const store = (entryOf: (name: string) => Entry | undefined): void => {
+    for (const { index, name } of wanted) {
+      const entry = entryOf(name);
+      emitter.emit(js`${host.row.cells}[${index}] = ${ABSENT};`);
+      if (entry === undefined) continue;
+      emitter.when(entry.present, () =>
+        eachOption(emitter, entry.value, (value) => storeField(emitter, host, fields[index], index, value)),
+      );
+    }
+  };
+  return emitter.block(() => {
+    const result = applyFun(emitter, fun, [{ kind: 'binary', bytes: host.bytes, start: host.start, end: host.end }]);
+    eachOption(emitter, result, (value) => {
+      if (value.kind === 'map') return store((name) => value.entries.get(name));
+      if (atomOf(value) === 'skip') return emitter.emit(host.skip());
+      const term = emitter.local('decoded', box(emitter, value));
+      emitter.emit(js`if (${term} === 'skip') { ${host.skip()} }`);
+      emitter.unless(js`${term} instanceof ${host.scope.value('TermMap', TermMap)}`, () =>
+        host.bad(emitter.pure(misfit, js`'decode: expected a map or skip'`, term)),
+      );
+      store((name) => {
+        const found = emitter.local('found', emitter.risky(lookUp, term, js`${atom(name)}`));
+        return { present: js`${found} !== undefined`, value: anyTerm(found) };
+      });
+    });
+  });
+}
+
+function storeField(emitter: Emitter, host: DecodeHost, field: Field, index: number, value: Value): void {
+  const { cells, numbers } = host.row;
+  const inline = (first: Code): void =>
+    emitter.emit(js`${cells}[${index}] = ${INLINE}; ${numbers}[${2 * index}] = ${first};`);
+  const asText = (): void => {
+    const term = emitter.local('field', box(emitter, value));
+    const text = emitter.local('text', emitter.pure(textOf, term));
+    emitter.unless(text, () => host.bad(emitter.pure(misfit, js`${`${field.name}: expected a ${field.type}`}`, term)));
+    emitter.emit(host.text(index, text, js`0`, js`${text}.length`));
+  };
+  const float = field.type === 'float' && floatCode(emitter, value);
+  if (value.kind === 'binary') emitter.emit(host.text(index, value.bytes, value.start, value.end));
+  else if (field.missing.length > 0) asText();
+  else if (float) inline(float);
+  else if (field.type === 'boolean' && value.kind === 'boolean') inline(js`${value.code} ? 1 : 0`);
+  else if (value.kind !== 'integer') asText();
+  else if (field.type === 'time' && field.unit && value.halves) emitter.emit(host.time(index, ...value.halves));
+  else if (field.type === 'integer' || (field.type === 'time' && field.unit)) {
+    const code = emitter.local('integer', value.code);
+    const isSafe = isSafeInteger(value) || js`typeof ${code} === 'number'`;
+    const high = js`Math.floor(${code} / ${2 ** 32})`;
+    emitter.when(isSafe, () =>
+      field.type === 'integer'
+        ? inline(code)
+        : emitter.emit(host.time(index, high, js`${code} - ${high} * ${2 ** 32}`)),
+    );
+    emitter.when(js`!(${isSafe})`, asText);
+  } else asText();
+}

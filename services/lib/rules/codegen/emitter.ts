@@ -1,0 +1,185 @@
+import { type Code, joinCode, js, type Scope } from '../../code.ts';
+import { MAX_EXPANDED_DEPTH, MAX_EXPANDED_EXPRESSIONS } from '../../limits.ts';
+import type { Functions, Span } from '../ast.ts';
+import { type Diagnostic, fail } from '../diagnostic.ts';
+import { meter, resetMeter, spendSteps } from '../terms/rule-error.ts';
+import type { Condition } from './value.ts';
+
+/** Thrown once the code being generated has surely left its block, so that nothing is generated for what follows. */
+const DEAD_END = Symbol('dead end');
+
+export interface Captured<Result> {
+  readonly lines: Code[];
+  /** Undefined when the code never runs on to its end. */
+  readonly result: Result | undefined;
+}
+
+/** What is learnt of a place in the source over all of its uses: it is a problem only if no use of it works. */
+export class Findings {
+  readonly #verdicts = new Map<Span, Diagnostic | undefined>();
+
+  works(span: Span): void {
+    this.#verdicts.set(span, undefined);
+  }
+
+  suspect(diagnostic: Diagnostic): void {
+    if (!this.#verdicts.has(diagnostic.span)) this.#verdicts.set(diagnostic.span, diagnostic);
+  }
+
+  get problems(): Diagnostic[] {
+    return [...this.#verdicts.values()].filter((verdict) => verdict !== undefined);
+  }
+}
+
+export const commas = (parts: readonly Code[]): Code => joinCode(parts, js`, `);
+
+/** Gathers the statements of one filter, decode fun or constant. */
+export class Emitter {
+  readonly scope: Scope;
+  readonly functions: Functions;
+  readonly findings: Findings;
+  /** Of the expression in hand, for its failures. */
+  span: Span;
+  /** Counts the statements that may throw. */
+  risks = 0;
+  #lines: Code[] = [];
+  #variables: Code[] = [];
+  #work = 0;
+  #depth = 0;
+  #isMetered = false;
+
+  constructor(scope: Scope, functions: Functions, span: Span, findings = new Findings()) {
+    this.scope = scope;
+    this.functions = functions;
+    this.span = span;
+    this.findings = findings;
+    // Folding constants is metered like any other work, with one budget for all of it.
+    resetMeter();
+  }
+
+  emit(code: Code | readonly Code[]): void {
+    this.#lines.push(js`${code}`);
+  }
+
+  /** Variables are declared at the top of their frame, so a value made in one branch can be read after all branches. */
+  variable(hint: string): Code {
+    const name = this.scope.name(hint);
+    this.#variables.push(name);
+    return name;
+  }
+
+  local(hint: string, value: Code): Code {
+    const name = this.variable(hint);
+    this.emit(js`${name} = ${value};`);
+    return name;
+  }
+
+  /** An expression that calls a function of ours which may fail the record or spend its budget. */
+  risky(callee: { readonly name: string }, ...args: Code[]): Code {
+    this.#isMetered = true;
+    return this.failure(callee, ...args);
+  }
+
+  /** The same, for a function that spends nothing. */
+  failure(callee: { readonly name: string }, ...args: Code[]): Code {
+    this.risks++;
+    const place = `${this.span.file.name}:${this.span.line}`;
+    return js`(${this.scope.value('meter', meter)}.place = ${place}, ${this.pure(callee, ...args)})`;
+  }
+
+  pure(callee: { readonly name: string }, ...args: Code[]): Code {
+    return js`${this.scope.value(callee.name, callee)}(${commas(args)})`;
+  }
+
+  /** Ends the block with a statement that leaves it. */
+  stop(jump: Code): never {
+    this.emit(js`${jump};`);
+    throw DEAD_END;
+  }
+
+  unless(condition: Condition, jump: () => Code): void {
+    if (condition === false) this.stop(jump());
+    if (condition !== true) this.emit(js`if (!(${condition})) { ${jump()}; }`);
+  }
+
+  /** Gives the statements that `generate` emits, and does not emit them. */
+  capture<Result>(generate: () => Result): Captured<Result> {
+    const [outer, depth, span] = [this.#lines, this.#depth, this.span];
+    const lines: Code[] = [];
+    this.#lines = lines;
+    try {
+      return { lines, result: generate() };
+    } catch (thrown) {
+      if (thrown !== DEAD_END) throw thrown;
+      return { lines, result: undefined };
+    } finally {
+      [this.#lines, this.#depth, this.span] = [outer, depth, span];
+    }
+  }
+
+  when(condition: Condition, generate: () => void): void {
+    if (condition !== false) this.emit(js`if (${condition}) { ${this.capture(generate).lines} }`);
+  }
+
+  /** Captures code that has variables of its own. */
+  frame<Result>(generate: () => Result): Captured<Result> {
+    const outer = this.#variables;
+    this.#variables = [];
+    const { lines, result } = this.capture(generate);
+    // Starting as a number lets V8 keep a float unboxed where branches meet.
+    const declarations = this.#variables.map((name) => js`let ${name} = 0;`);
+    this.#variables = outer;
+    return { lines: [...declarations, ...lines], result };
+  }
+
+  /** Captures the body of a loop or a fun, which pays for its size each time that it runs. */
+  repeated<Result>(generate: () => Result): Captured<Result> {
+    const before = this.#work;
+    const { lines, result } = this.frame(generate);
+    return { lines: [js`${this.risky(spendSteps, js`${1 + this.#work - before}`)};`, ...lines], result };
+  }
+
+  /** The whole block for one record. */
+  block(generate: () => void): Code {
+    const { lines } = this.frame(generate);
+    return js`{ ${this.#isMetered ? js`${this.pure(resetMeter)};` : js``} ${lines} }`;
+  }
+
+  /** Generates the code of the expression at `span`. */
+  within<Result>(span: Span, generate: () => Result): Result {
+    const outer = this.span;
+    this.span = span;
+    this.spend(1);
+    if (++this.#depth > MAX_EXPANDED_DEPTH) {
+      const message = `with its funs and helpers written out, this is more than ${MAX_EXPANDED_DEPTH} expressions deep`;
+      fail('too_large', span, message, 'a fun may not reach itself, and long chains of helpers must be shortened');
+    }
+    const result = generate();
+    this.#depth--;
+    this.span = outer;
+    return result;
+  }
+
+  spend(work: number): void {
+    this.#work += work;
+    if (this.#work <= MAX_EXPANDED_EXPRESSIONS) return;
+    const message = `with its helpers written out, the rule has more than ${MAX_EXPANDED_EXPRESSIONS} expressions`;
+    fail('too_large', this.span, message, 'call a large helper once and bind its result, or use lists:map/2');
+  }
+}
+
+export function allOf(conditions: readonly Condition[]): Condition {
+  if (conditions.includes(false)) return false;
+  const open = conditions.filter((condition) => typeof condition !== 'boolean');
+  return open.length === 0 || js`(${joinCode(open, js` && `)})`;
+}
+
+export function not(condition: Condition): Condition {
+  return typeof condition === 'boolean' ? !condition : js`!(${condition})`;
+}
+
+/** An expression that gives the option at the index `selector`. */
+export function pick(selector: Code, options: readonly Code[]): Code {
+  const tests = options.slice(0, -1).map((option, i) => js`${selector} === ${i} ? ${option} :`);
+  return js`(${tests} ${options[options.length - 1]})`;
+}

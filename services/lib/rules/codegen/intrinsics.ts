@@ -1,0 +1,155 @@
+/** Library functions that can do without terms for some arguments. Each gives undefined for any others. */
+import { type Code, js } from '../../code.ts';
+import { roundHalfAway } from '../library/erlang.ts';
+import { FLOAT_FUNCTIONS } from '../library/math.ts';
+import { sample } from '../library/stats.ts';
+import { integerOfFloat } from '../terms/arithmetic.ts';
+import { isNumeric, isWhole } from '../type.ts';
+import { floatCode, numberCode, unfold } from './boxing.ts';
+import { either } from './branches.ts';
+import { commas, type Emitter } from './emitter.ts';
+import { find, get, merge, set } from './maps.ts';
+import { arithmetic, belongsTo, comparison, type Family, finiteFloat } from './operators.ts';
+import { atomOf, booleanValue, constant, opened, typeOf, type Value } from './value.ts';
+
+type Intrinsic = (emitter: Emitter, ...args: Value[]) => Value | undefined;
+
+const count = (code: Code): Value => ({ kind: 'integer', code, safe: true });
+
+const familyTest =
+  (family: Family): Intrinsic =>
+  (_, value) => {
+    const verdict = belongsTo(value, family);
+    return verdict === undefined ? undefined : constant(verdict);
+  };
+
+const rounding =
+  (round: (value: number) => number): Intrinsic =>
+  (emitter, value) => {
+    if (value.kind !== 'float') return undefined;
+    const code = emitter.local('whole', emitter.failure(integerOfFloat, emitter.pure(round, value.code)));
+    return { kind: 'integer', code, safe: false };
+  };
+
+const extreme =
+  (operator: '<' | '>'): Intrinsic =>
+  (emitter, a, b) =>
+    either(
+      emitter,
+      comparison(emitter, operator, b, a),
+      () => b,
+      () => a,
+    );
+
+function floats(emitter: Emitter, values: readonly Value[]): Code[] | undefined {
+  const codes = values.map((value) => floatCode(emitter, value));
+  return codes.every((code) => code !== undefined) ? codes : undefined;
+}
+
+const onFloats =
+  (work: (...args: number[]) => number): Intrinsic =>
+  (emitter, ...args) => {
+    const codes = floats(emitter, args);
+    return codes && finiteFloat(emitter, emitter.pure(work, ...codes));
+  };
+
+const resetSample = (length: number): Float64Array => sample.reset(length);
+
+/** A method of `sample` on a history of numbers, which is the argument at `place`. */
+const statistic =
+  (method: Code, place: number, givesBoolean = false): Intrinsic =>
+  (emitter, ...args) => {
+    const history = args[place];
+    const others = floats(emitter, args.toSpliced(place, 1));
+    if (history.kind !== 'history' || !isNumeric(history.element) || !others) return undefined;
+    const values = emitter.local('values', emitter.risky(resetSample, history.length));
+    const index = emitter.scope.name('index');
+    emitter.emit(js`for (let ${index} = 0; ${index} < ${history.length}; ${index}++) {
+      ${values}[${index}] = ${floatCode(emitter, history.at(index)) as Code};
+    }`);
+    const result = js`${emitter.scope.value('sample', sample)}.${method}(${commas(others)})`;
+    return givesBoolean ? { kind: 'boolean', code: emitter.local('verdict', result) } : finiteFloat(emitter, result);
+  };
+
+const keeping =
+  (wanted: boolean): Intrinsic =>
+  (emitter, keys, subject) => {
+    const [list, map] = [opened(keys), unfold(emitter, subject)];
+    if (list.kind !== 'list' || map.kind !== 'map' || list.items.some(({ kind }) => kind !== 'constant'))
+      return undefined;
+    for (const key of list.items) find(emitter, map, key, key.span);
+    const names = list.items.map(atomOf);
+    return { kind: 'map', entries: new Map([...map.entries].filter(([name]) => names.includes(name) === wanted)) };
+  };
+
+const getter: Intrinsic = (emitter, key, map) => get(emitter, map, key);
+const hasKey: Intrinsic = (emitter, key, map) => booleanValue(find(emitter, map, key, key.span).present);
+const duration =
+  (ms: number): Intrinsic =>
+  (emitter, value) =>
+    arithmetic(emitter, '*', constant(ms), value);
+
+const INTRINSICS: Readonly<Record<string, Intrinsic>> = {
+  'is_atom/1': familyTest('atom'),
+  'is_binary/1': familyTest('binary'),
+  'is_list/1': familyTest('list'),
+  'is_map/1': familyTest('map'),
+  'is_number/1': familyTest('number'),
+  'is_tuple/1': familyTest('tuple'),
+
+  'abs/1'(emitter, value) {
+    if (value.kind === 'float') return { kind: 'float', code: js`Math.abs(${value.code})` };
+    if (!isWhole(typeOf(value))) return undefined;
+    const code = emitter.local('integer', numberCode(emitter, value) as Code);
+    return { kind: 'integer', code: js`(${code} < 0 ? -${code} : ${code})`, safe: false };
+  },
+  'float/1': onFloats(Number),
+  'ceil/1': rounding(Math.ceil),
+  'floor/1': rounding(Math.floor),
+  'round/1': rounding(roundHalfAway),
+  'trunc/1': rounding(Math.trunc),
+  'max/2': extreme('>'),
+  'min/2': extreme('<'),
+  ...Object.fromEntries(Object.entries(FLOAT_FUNCTIONS).map(([name, work]) => [`math:${name}`, onFloats(work)])),
+  'timer:seconds/1': duration(1000),
+  'timer:minutes/1': duration(60_000),
+  'timer:hours/1': duration(3_600_000),
+
+  'length/1': (_, list) => (list.kind === 'history' ? count(list.length) : undefined),
+  'byte_size/1': (_, text) => (text.kind === 'binary' ? count(js`(${text.end} - ${text.start})`) : undefined),
+
+  'map_get/2': getter,
+  'is_map_key/2': hasKey,
+  'maps:get/2': getter,
+  'maps:is_key/2': hasKey,
+  'maps:get/3'(emitter, key, map, fallback) {
+    const { present, value } = find(emitter, map, key, key.span);
+    return either(
+      emitter,
+      present,
+      () => value,
+      () => fallback,
+    );
+  },
+  'maps:put/3': (emitter, key, value, map) => set(emitter, map, key, value, false),
+  'maps:update/3': (emitter, key, value, map) => set(emitter, map, key, value, true),
+  'maps:with/2': keeping(true),
+  'maps:without/2': keeping(false),
+  'maps:remove/2': (emitter, key, map) => keeping(false)(emitter, { kind: 'list', items: [key] }, map),
+  'maps:merge/2'(emitter, a, b) {
+    const [base, more] = [unfold(emitter, a), unfold(emitter, b)];
+    return base.kind === 'map' && more.kind === 'map' ? merge(emitter, base, more) : undefined;
+  },
+
+  'stats:hampel/3': statistic(js`hampel`, 1, true),
+  'stats:mad/1': statistic(js`mad`, 0),
+  'stats:mean/1': statistic(js`mean`, 0),
+  'stats:median/1': statistic(js`median`, 0),
+  'stats:percentile/2': statistic(js`percentile`, 0),
+  'stats:stddev/1': statistic(js`stddev`, 0),
+  'stats:zscore/2': statistic(js`zscore`, 1),
+};
+
+export function intrinsic(emitter: Emitter, signature: string, args: readonly Value[]): Value | undefined {
+  return INTRINSICS[signature]?.(emitter, ...args);
+}

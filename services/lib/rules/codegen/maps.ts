@@ -1,0 +1,89 @@
+import { type Code, js } from '../../code.ts';
+import type { Span } from '../ast.ts';
+import { error, suggest } from '../diagnostic.ts';
+import { valueType } from '../library/erlang.ts';
+import { lookUp, missingKey, put, toMap, update } from '../terms/collections.ts';
+import { show, showAtom } from '../terms/show.ts';
+import { isBinary, TermMap } from '../terms/term.ts';
+import { ANY } from '../type.ts';
+import { box, unbox, unfold } from './boxing.ts';
+import { either } from './branches.ts';
+import type { Emitter } from './emitter.ts';
+import { belongsTo, general } from './operators.ts';
+import { atomOf, type Condition, constant, type Entry, type Of, typeOf, type Value } from './value.ts';
+
+export const EMPTY_MAP: Of<'map'> = { kind: 'map', entries: new Map() };
+
+/** Its value may be read only where it is present. */
+export interface Found {
+  readonly present: Condition;
+  readonly value: Value;
+}
+
+export function isMap(emitter: Emitter, value: Value): Condition {
+  return belongsTo(value, 'map') ?? js`${box(emitter, value)} instanceof ${emitter.scope.value('TermMap', TermMap)}`;
+}
+
+/** Fails the record if `subject` is not a map. `span` is where the key is written. */
+export function find(emitter: Emitter, subject: Value, key: Value, span: Span | undefined): Found {
+  const map = unfold(emitter, subject);
+  if (map.kind !== 'map' || key.kind !== 'constant') {
+    const found = emitter.local('found', emitter.risky(lookUp, box(emitter, subject), box(emitter, key)));
+    return { present: js`${found} !== undefined`, value: unbox(emitter, found, valueType(typeOf(map))) };
+  }
+  const name = atomOf(key);
+  const entry = name === undefined ? undefined : map.entries.get(name);
+  if (span && entry) emitter.findings.works(span);
+  else if (span && map.origin) {
+    const { code, dataset } = map.origin;
+    const what = code === 'unknown_field' ? 'field' : 'correlation';
+    const isQuoted = isBinary(key.term) && map.entries.has(String(key.term));
+    const hint = isQuoted
+      ? `a name is an atom: ${showAtom(String(key.term))}`
+      : suggest(name ?? '', map.entries.keys());
+    emitter.findings.suspect(error(code, span, `${dataset} has no ${what} ${show(key.term)}`, hint));
+  }
+  return entry ?? { present: false, value: constant('undefined') };
+}
+
+export function get(emitter: Emitter, map: Value, key: Value): Value {
+  const { present, value } = find(emitter, map, key, key.span);
+  emitter.unless(present, (): Code => emitter.risky(missingKey, box(emitter, key)));
+  return value;
+}
+
+export function set(emitter: Emitter, subject: Value, key: Value, value: Value, mustExist: boolean): Value {
+  const map = unfold(emitter, subject);
+  const name = atomOf(key);
+  if (map.kind !== 'map' || name === undefined) {
+    return general(emitter, mustExist ? update : put, [subject, key, value], ANY);
+  }
+  if (mustExist) get(emitter, map, key);
+  emitter.spend(map.entries.size / 64);
+  return { ...map, entries: new Map(map.entries).set(name, { present: true, value, keySpan: key.span }) };
+}
+
+export function requireMap(emitter: Emitter, value: Value): Value {
+  return belongsTo(value, 'map') ? value : general(emitter, toMap, [value], ANY);
+}
+
+export function merge(emitter: Emitter, base: Of<'map'>, more: Of<'map'>): Value {
+  const entries = new Map(base.entries);
+  for (const [name, entry] of more.entries) {
+    const former = entries.get(name);
+    entries.set(name, former === undefined || entry.present === true ? entry : overlay(emitter, former, entry));
+  }
+  return { kind: 'map', entries };
+}
+
+function overlay(emitter: Emitter, under: Entry, over: Entry): Entry {
+  const present = under.present === true || js`(${under.present} || ${over.present})`;
+  const lower = (): Value =>
+    either(
+      emitter,
+      under.present,
+      () => under.value,
+      () => constant('undefined'),
+    );
+  return { present, value: either(emitter, over.present, () => over.value, lower) };
+}
