@@ -1,4 +1,4 @@
-import type { TimeUnit } from '../rules/model.ts';
+import type { Rules, TimeUnit } from '../rules/model.ts';
 
 /** Where bytes came from: all that recognition and `from` may ask about. */
 export interface Source {
@@ -39,7 +39,10 @@ export interface Intake {
    * Throws a `UserError` when nothing more can be read, as for a CSV header that lacks a column.
    */
   write(bytes: Buffer): Run[];
-  end(): Run[];
+  /** Takes the last bytes, if there are any. */
+  end(bytes?: Buffer): Run[];
+  /** Goes on under other rules, with the unfinished record and the CSV header that it has. */
+  switchTo(rules: Pick<Rules, 'datasets'>): void;
 }
 
 /** Finds the records of a run and the hash of each one's routing key. The arrays are reused by the next call. */

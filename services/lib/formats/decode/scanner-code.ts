@@ -1,0 +1,225 @@
+/**
+ * Generates a scanner from one line. A scanner gives up on anything unusual, and what it takes it reads as the general
+ * decoder does. Every loop stops at a line feed, with which each run ends.
+ */
+import { isUtf8 } from 'node:buffer';
+import { type Code, js, Scope } from '../../code.ts';
+import { DOT, LF, MINUS, SPACE, TAB, ZERO } from '../ascii.ts';
+import { ABSENT, INLINE } from '../row.ts';
+import { MAX_TIME_MS } from '../time/calendar.ts';
+import { NANOS_PER_UNIT } from '../time/epoch.ts';
+import type { FieldReader } from './field-reader.ts';
+import { EXACT_DIGITS, numberEnd, POWERS_OF_TEN } from './numbers.ts';
+import type { Assembly, Scanner, SlotField } from './scanners.ts';
+import { BOOLEAN, NESTED, NO_TOKEN, NUMBER, type Stops, type Token, UNWANTED } from './tokens.ts';
+
+const miss = js`return -1;`;
+const MAX_MS_DIGITS = 15;
+
+export function compileScanner(
+  assembly: Assembly,
+  line: Buffer,
+  start: number,
+  end: number,
+  trail: readonly Token[],
+): { source: string; build(): Scanner } {
+  const { brief, fields, required, tokens } = assembly;
+  const scope = new Scope();
+  const read = new Set<SlotField>();
+  // With only the key wanted, the rest of the line is passed over.
+  const count = brief.isPartial ? trail.findLastIndex(({ name }) => name !== UNWANTED) + 1 : trail.length;
+  const steps = trail.slice(0, count).flatMap((token, i) => {
+    const users = fields.filter(({ names }) => names.includes(token.name));
+    const isSole = users.length === 1 && users[0].names.length === 1;
+    const direct = isSole
+      ? directRead(scope, users[0].reader, token, line.toString('latin1', token.start, token.end))
+      : undefined;
+    if (direct) read.add(users[0]);
+    return [
+      literal(line.subarray(trail[i - 1]?.end ?? start, token.start)),
+      direct ?? noteToken(scope, assembly, token),
+    ];
+  });
+  const isWhole = count === trail.length;
+  const isSeen = (name: number): boolean => trail.some((token) => token.name === name);
+  const rest = fields
+    .filter((field) => !read.has(field))
+    .map((field) => {
+      if (!field.takesArrival && !field.names.some(isSeen)) return js`cells[${field.reader.index}] = ${ABSENT};`;
+      const unseen = field.names
+        .filter((name) => !isSeen(name))
+        .map((name) => js`tokens.kinds[${name}] = ${NO_TOKEN};`);
+      return js`${unseen} if (assembly.assemble(${scope.value('field', field)}, cursor) !== undefined) ${miss}`;
+    });
+  // A row of nothing may be no record at all.
+  const isBlank = fields.reduce((all, { reader }) => js`${all} && cells[${reader.index}] === ${ABSENT}`, js`true`);
+  const body = js`
+    const { cells, numbers } = ${scope.value('row', brief.row)};
+    const assembly = ${scope.value('assembly', assembly)}, tokens = ${scope.value('tokens', tokens)};
+    return function scan(cursor, bytes, view, start) {
+      const length = bytes.length;
+      let at = start, from = 0, byte = 0;
+      ${steps}
+      ${literal(line.subarray(trail[count - 1]?.end ?? start, isWhole ? end : trail[count].start))}
+      ${isWhole ? js`` : js`at = ${scope.value('afterLine', afterLine)}(bytes, view, at);`}
+      ${rest}
+      ${required.map((index) => js`if (cells[${index}] === ${ABSENT}) ${miss}`)}
+      if (${isBlank}) ${miss}
+      return at;
+    };`;
+  return { source: String(body), build: () => scope.run(body) };
+}
+
+function afterLine(bytes: Buffer, view: DataView, start: number): number {
+  let at = start;
+  for (const limit = bytes.length - 4; at <= limit; at += 4) {
+    const word = view.getInt32(at, true) ^ 0x0a0a0a0a;
+    const found = (word - 0x01010101) & ~word & 0x80808080;
+    if (found !== 0) return at + 4 - (Math.clz32(found & -found) >> 3);
+  }
+  while (bytes[at] !== LF) at++;
+  return at + 1;
+}
+
+/** Compares four bytes at a time. The last four may overlap those before. */
+function literal(text: Buffer): Code {
+  const { length } = text;
+  if (length === 0) return js``;
+  if (length === 1) return js`if (bytes[at++] !== ${text[0]}) ${miss}`;
+  const width = length < 4 ? 2 : 4;
+  const tests = Array.from({ length: Math.ceil(length / width) }, (_, i) => {
+    const offset = Math.min(i * width, length - width);
+    return width === 4
+      ? js`|| view.getInt32(at + ${offset}, true) !== ${text.readInt32LE(offset)}`
+      : js`|| view.getUint16(at + ${offset}, true) !== ${text.readUInt16LE(offset)}`;
+  });
+  return js`if (at + ${length} > length ${tests}) ${miss} at += ${length};`;
+}
+
+function textCode(scope: Scope, { table, trims }: Stops, isWanted: boolean, each = js``): Code {
+  const isPadding = (place: Code): Code => js`bytes[${place}] === ${SPACE} || bytes[${place}] === ${TAB}`;
+  return js`
+    for (from = at; ${scope.value('stops', table)}[(byte = bytes[at])] === 0; at++) { ${each} }
+    ${trims && isWanted ? js`if (at > from && (${isPadding(js`from`)} || ${isPadding(js`at - 1`)})) ${miss}` : js``}`;
+}
+
+function booleanEnd(bytes: Buffer, view: DataView, at: number): number {
+  if (at + 5 > bytes.length) return -1;
+  const word = view.getUint32(at);
+  return word === 0x74727565 ? at + 4 : word === 0x66616c73 && bytes[at + 4] === 0x65 ? at + 5 : -1;
+}
+
+/** Passes over a value, and notes where it is if a field needs it. */
+function noteToken(scope: Scope, { tokenizer }: Assembly, { name, kind, stops }: Token): Code {
+  const ends = {
+    [NUMBER]: () => js`${scope.value('numberEnd', numberEnd)}(bytes, at, length)`,
+    [BOOLEAN]: () => js`${scope.value('booleanEnd', booleanEnd)}(bytes, view, at)`,
+    [NESTED]: () => js`${scope.value('tokenizer', tokenizer)}.skip(bytes, at)`,
+  };
+  const pass = stops
+    ? textCode(scope, stops, name !== UNWANTED)
+    : js`from = at; at = ${ends[kind as typeof NUMBER]()}; if (at < 0) ${miss}`;
+  if (name === UNWANTED) return pass;
+  return js`${pass} tokens.kinds[${name}] = ${kind}; tokens.starts[${name}] = from; tokens.ends[${name}] = at; tokens.texts[${name}] = undefined;`;
+}
+
+/** Reads a value straight into its cell, if the field and the sample are of a usual sort. */
+function directRead(
+  scope: Scope,
+  { field, index, style }: FieldReader,
+  { kind, stops }: Token,
+  sample: string,
+): Code | undefined {
+  if (field.missing.length > 0 || kind === NESTED || (kind === BOOLEAN) !== (field.type === 'boolean'))
+    return undefined;
+  const store = (first: Code, second?: Code): Code =>
+    js`cells[${index}] = ${INLINE}; numbers[${2 * index}] = ${first}; ${second ? js`numbers[${2 * index + 1}] = ${second};` : js``}`;
+  const orEmpty = (code: Code): Code =>
+    stops
+      ? js`if (${scope.value('stops', stops.table)}[bytes[at]] === 1) cells[${index}] = ${ABSENT}; else { ${code} }`
+      : js`{ ${code} }`;
+
+  if (field.type === 'boolean') {
+    return js`from = at; at = ${scope.value('booleanEnd', booleanEnd)}(bytes, view, at); if (at < 0) ${miss} ${store(js`at - from === 4 ? 1 : 0`)}`;
+  }
+  if (field.type === 'string') {
+    const check = js`if (high >= 0x80 && !${scope.value('isUtf8', isUtf8)}(bytes.subarray(from, at))) ${miss}`;
+    return (
+      stops &&
+      orEmpty(js`let high = 0; ${textCode(scope, stops, true, js`high |= byte;`)} ${check} ${store(js`from`, js`at`)}`)
+    );
+  }
+  // A separator that a number could swallow.
+  if (style.comma === 'always decimal' || stops?.table[DOT] || stops?.table[MINUS]) return undefined;
+  if (field.type === 'time') {
+    const digits =
+      style.unit && /^\d+$/.test(sample) ? epochCode(sample.length, NANOS_PER_UNIT[style.unit], store) : undefined;
+    return digits && orEmpty(digits);
+  }
+  const isFloat = field.type === 'float';
+  if (!(isFloat ? /^(-?\d+(\.\d+)?)?$/ : /^(-?\d{1,15})?$/).test(sample)) return undefined;
+  const digits = js`for (; (byte = bytes[at] - ${ZERO}) >>> 0 <= 9; at++) value = value * 10 + byte;`;
+  const whole = js`
+    const isNegative = bytes[at] === ${MINUS};
+    if (isNegative) at++;
+    let value = 0;
+    from = at;
+    ${digits}
+    if (at === from) ${miss}`;
+  if (!isFloat)
+    return orEmpty(js`${whole} if (at - from > ${EXACT_DIGITS}) ${miss} ${store(js`isNegative ? 0 - value : value`)}`);
+  return orEmpty(js`${whole}
+    let decimals = 0;
+    if (byte === ${DOT - ZERO}) {
+      const point = ++at;
+      ${digits}
+      decimals = at - point;
+      if (decimals === 0) ${miss}
+    }
+    const size = at - from <= ${EXACT_DIGITS} ? value / ${scope.value('powers', POWERS_OF_TEN)}[decimals] : +bytes.latin1Slice(from, at);
+    if (at - from > 300) ${miss}
+    ${store(js`isNegative ? -size : size`)}`);
+}
+
+/** Reads a time of exactly `width` digits, in units of this many nanoseconds. */
+function epochCode(width: number, nanosPerUnit: number, store: (ms: Code, nanos: Code) => Code): Code | undefined {
+  const fractionWidth = Math.max(0, Math.round(Math.log10(1e6 / nanosPerUnit)));
+  const wholeWidth = width - fractionWidth;
+  if (wholeWidth < 1 || wholeWidth > MAX_MS_DIGITS) return undefined;
+  const [whole, fraction] = [
+    fixedDigits(js`whole`, 0, wholeWidth),
+    fixedDigits(js`fraction`, wholeWidth, fractionWidth),
+  ];
+  return js`
+    if (at + ${width} >= length) ${miss}
+    let word = 0, wrong = 0, whole = 0, fraction = 0;
+    ${whole} ${fraction}
+    const ms = whole * ${Math.max(1, nanosPerUnit / 1e6)};
+    if ((wrong & 0xf0f0f0f0) !== 0 || ms > ${MAX_TIME_MS}) ${miss}
+    at += ${width};
+    ${store(js`ms`, js`fraction * ${fractionWidth > 0 ? nanosPerUnit : 0}`)}`;
+}
+
+/** Adds digits to `total`, up to four at a time. A byte that is no digit sets one of the high bits in `wrong`. */
+function fixedDigits(total: Code, offset: number, width: number): Code[] {
+  const lines: Code[] = [];
+  for (let done = 0; done < width; ) {
+    const count = width - done >= 4 ? 4 : width - done >= 2 ? 2 : 1;
+    const at = js`at + ${offset + done}`;
+    const load = {
+      4: js`view.getInt32(${at}) ^ 0x30303030`,
+      2: js`view.getUint16(${at}) ^ 0x3030`,
+      1: js`bytes[${at}] ^ 0x30`,
+    }[count];
+    const value = {
+      4: js`(word = ((word >> 8) & 0x000f000f) * 10 + (word & 0x000f000f), (word >> 16) * 100 + (word & 0xffff))`,
+      2: js`((word >> 8) * 10 + (word & 0xff))`,
+      1: js`word`,
+    }[count];
+    lines.push(
+      js`word = ${load}; wrong |= word | (word + 0x06060606); ${total} = ${total} * ${10 ** count} + ${value};`,
+    );
+    done += count;
+  }
+  return lines;
+}
