@@ -58,7 +58,18 @@ try {
   for (const role of ROLES) {
     const archive = join(output, `stdf_${role}.tar.bz2`);
     const entries = copyRoleFiles(role, join(stage, role));
-    execFileSync('tar', ['-cjf', archive, '--owner=0', '--group=0', '-C', join(stage, role), ...entries, '-C', stage, 'lib']);
+    execFileSync('tar', [
+      '-cjf',
+      archive,
+      '--owner=0',
+      '--group=0',
+      '-C',
+      join(stage, role),
+      ...entries,
+      '-C',
+      stage,
+      'lib',
+    ]);
     console.log(archive);
   }
 } finally {

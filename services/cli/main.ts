@@ -1,9 +1,10 @@
 #!/usr/bin/env node
 import { Command, CommanderError } from 'commander';
 import { VERSION } from '../lib/runtime/package.ts';
-import { UserError } from '../lib/user-error.ts';
+import { causeOf, UserError } from '../lib/user-error.ts';
 import { defineOperator } from './commands/operator.ts';
 import { defineRoles } from './commands/roles.ts';
+import { defineRuleCommands } from './commands/rules.ts';
 import { defineSql } from './commands/sql.ts';
 import { defineStatus } from './commands/status.ts';
 import { defineTap } from './commands/tap.ts';
@@ -19,12 +20,22 @@ const program = new Command('stdf')
   .showHelpAfterError('Add --help to see how it is used.')
   .exitOverride();
 
+defineRuleCommands(program);
 defineUp(program);
 defineStatus(program);
 defineTap(program);
 defineSql(program);
 defineRoles(program);
 defineOperator(program);
+
+// A reader such as `head` may leave at any time, which is no failure. A cluster's roles see to their own output.
+program.hook('preAction', (_, command) => {
+  if (['up', 'node'].includes(command.name())) return;
+  process.stdout.on('error', (error: NodeJS.ErrnoException) => {
+    if (error.code !== 'EPIPE') console.error(`stdf: cannot write the output: ${causeOf(error)}`);
+    process.exit(error.code === 'EPIPE' ? 0 : EXIT_FAILURE);
+  });
+});
 
 try {
   await program.parseAsync();

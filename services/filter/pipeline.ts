@@ -134,9 +134,9 @@ export class Pipeline {
       const answer = this.#holdings.keep(link.from, append);
       // On a new stream the owner begins with snapshots.
       if (answer === 'gap') {
- link.close();
- return;
-}
+        link.close();
+        return;
+      }
       if (answer === 'fenced') continue;
       confirmations.push(answer);
       if (answer.epoch !== epoch) this.#events.news();

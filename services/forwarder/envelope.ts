@@ -1,3 +1,4 @@
+import { crc16 } from '../lib/formats/crc16.ts';
 import { payloadOf } from './rows.ts';
 import { type Parcel, rowCount, type SinkContext } from './sink.ts';
 
@@ -18,19 +19,6 @@ const AT = {
 const HEADER_BYTES = 45;
 const CRC_BYTES = 2;
 const KIND = { rows: 0, dead: 1, shortened: 2 };
-
-const CRC_TABLE = Uint16Array.from({ length: 256 }, (_, byte) => {
-  let crc = byte;
-  for (let bit = 0; bit < 8; bit++) crc = crc & 1 ? (crc >>> 1) ^ 0xa001 : crc >>> 1;
-  return crc;
-});
-
-/** CRC-16/ARC. */
-export function crc16(bytes: Uint8Array, before = 0): number {
-  let crc = before;
-  for (let index = 0; index < bytes.length; index++) crc = (crc >>> 8) ^ CRC_TABLE[(crc ^ bytes[index]) & 0xff];
-  return crc;
-}
 
 /** What a byte destination gets for these parcels. */
 export function bytesFor(parcels: readonly Parcel[], { source, envelope }: SinkContext): Buffer {

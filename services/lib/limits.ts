@@ -14,6 +14,9 @@ export const MAX_RULE_FILE_BYTES = 256 * KIB;
 export const MAX_RULE_TOKENS = 200_000;
 /** Brackets and operators in one expression, macros within macros, and helper functions that call one another. */
 export const MAX_RULE_NESTING = 100;
+/** Of one filter or decode fun, with every helper and fun written out where it is called. */
+export const MAX_EXPANDED_EXPRESSIONS = 200_000;
+export const MAX_EXPANDED_DEPTH = 250;
 export const MAX_ATOM_LENGTH = 255;
 /** Datasets, streams and fields become PostgreSQL names, which it would cut short beyond this. */
 export const MAX_NAME_BYTES = 63;
@@ -22,6 +25,9 @@ export const MAX_FIELDS_PER_DATASET = 1000;
 export const MAX_REMEMBERED_RECORDS = 100_000;
 export const DEFAULT_JOIN_KEEP = 1000;
 export const DEFAULT_JOIN_WAIT_MS = MINUTE_MS;
+export const MAX_DURATION_MS = 36_500 * DAY_MS;
+/** How many sliding windows may overlap. */
+export const MAX_WINDOW_STEPS = 10_000;
 export const MAX_DIAGNOSTICS = 100;
 
 // Evaluating a rule on one record
@@ -34,6 +40,14 @@ export const MAX_CALL_DEPTH = 200;
 // Records
 
 export const MAX_RECORD_BYTES = MIB;
+export const MAX_JSON_DEPTH = 128;
+/** A quote that is still open after this many lines is taken for a mistake. */
+export const MAX_QUOTED_LINES = 1000;
+/** Titles and notes above a CSV header. */
+export const MAX_LINES_ABOVE_HEADER = 50;
+export const MAX_CSV_HEADER_BYTES = 64 * KIB;
+/** What a dead letter keeps of a record that is too long. */
+export const OVERSIZE_SAMPLE_BYTES = 4 * KIB;
 
 // State
 
@@ -111,6 +125,8 @@ export const KAFKA_TOPICS_MS = 5 * SECOND_MS;
 
 // Destinations
 
+/** How long `stdf run --to` waits out an outage. */
+export const BACKFILL_PATIENCE_MS = MINUTE_MS;
 export const MAX_WRITE_BYTES = 4 * MIB;
 export const MIN_WRITE_RETRY_MS = 50;
 export const MAX_WRITE_RETRY_MS = 2 * SECOND_MS;

@@ -5,9 +5,10 @@ import type { Plan } from '../lib/cluster/plan.ts';
 import { Rate } from '../lib/cluster/rate.ts';
 import { Uplinks } from '../lib/cluster/uplinks.ts';
 import { Alarm } from '../lib/cluster/world.ts';
+import { viewOf } from '../lib/formats/ascii.ts';
 import type { Run, SplitRun } from '../lib/formats/run.ts';
 import { CHUNK_BYTES, WINDOW_BYTES } from '../lib/limits.ts';
-import { type Label, Lane, type Parcel, viewOf } from './lane.ts';
+import { type Label, Lane, type Parcel } from './lane.ts';
 
 /** A chunk costs as much as many records, so they gather: until this many bytes wait, or one of the delays ends. */
 const BATCH_BYTES = WINDOW_BYTES / 4;

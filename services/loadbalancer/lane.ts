@@ -1,4 +1,5 @@
 import type { Chunk, Origin, Span } from '../lib/cluster/data-messages.ts';
+import { viewOf } from '../lib/formats/ascii.ts';
 import { KIB } from '../lib/limits.ts';
 import type { Ticket } from './ticket.ts';
 
@@ -140,8 +141,4 @@ export class Lane {
     this.#spanStart -= dropped;
     this.#end -= dropped;
   }
-}
-
-export function viewOf(bytes: Buffer): DataView {
-  return new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
 }

@@ -89,10 +89,7 @@ export class RuleSetEntrance implements Entrance {
   }
 
   #take(source: Source, body: Buffer, ticket: Ticket | undefined, identity: Identity | undefined): void {
-    const intake = createIntake(this.rules, source);
-    const runs = intake.write(body).map((run) => outlasting(run, body));
-    for (const run of intake.end()) runs.push(run);
-
+    const runs = createIntake(this.rules, source).end(body);
     const origin = identity && {
       id: originId(identity, source),
       log: identity.kind === 'log',
@@ -107,11 +104,11 @@ export class RuleSetEntrance implements Entrance {
     const ticket = new Ticket();
     const spread = this.#spreadOf(source);
     let rules = this.rules;
-    let intake = createIntake(rules, source);
+    const intake = createIntake(rules, source);
     const pass = (read: () => Run[]): void => {
       if (rules !== this.rules) {
         rules = this.rules;
-        intake = intake.switchTo(rules);
+        intake.switchTo(rules);
       }
       this.#router.route(read(), { arrivalMs: this.#world.clock.wallMs(), ticket, spread });
     };
@@ -188,12 +185,4 @@ export class RuleSetEntrance implements Entrance {
     this.#router.resume();
     if (this.#waiting.length > 0 && this.hasRoom) for (const wake of this.#waiting.splice(0)) wake();
   }
-}
-
-/** A run is valid only until its intake's next call, unless it lies in the body itself. */
-function outlasting(run: Run, body: Buffer): Run {
-  const { data } = run;
-  const offset = data.byteOffset - body.byteOffset;
-  const isInBody = data.buffer === body.buffer && offset >= 0 && offset + data.length <= body.length;
-  return isInBody ? run : { ...run, data: Buffer.from(data) };
 }

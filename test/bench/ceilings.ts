@@ -22,7 +22,14 @@ const world = { clock: systemClock, log: silentLog, network: grpcNetwork({ token
 /** Reports as a node does that obeys at once, and holds no data. */
 function simulateNode(coordinator, id) {
   let plan;
-  const figures = JSON.stringify({ counts: NO_COUNTS, keys: 0, stateBytes: 0, waiting: 0, rowsPerSecond: 0, forwarding: { rows: 0, rejected: 0 } });
+  const figures = JSON.stringify({
+    counts: NO_COUNTS,
+    keys: 0,
+    stateBytes: 0,
+    waiting: 0,
+    rowsPerSecond: 0,
+    forwarding: { rows: 0, rejected: 0 },
+  });
   let copies = [];
   const membership = new Membership(world, { id, name: id, host: id, pid: 0 }, coordinator, {
     held: () => [],
@@ -30,12 +37,16 @@ function simulateNode(coordinator, id) {
     orders(orders) {
       plan = orders.plan;
       copies = plan.segments.flatMap(({ incarnation, epoch, owner, peers }, segment) =>
-        owner === id || peers.includes(id) ? [{ segment, incarnation, epoch, owned: owner === id, confirmed: owner === id }] : [],
+        owner === id || peers.includes(id)
+          ? [{ segment, incarnation, epoch, owned: owner === id, confirmed: owner === id }]
+          : [],
       );
       membership.reportSoon();
     },
     report: () => ({
-      progress: [{ ruleSet: 'default', term: plan?.term, revision: plan?.revision, generation: plan?.program.generation }],
+      progress: [
+        { ruleSet: 'default', term: plan?.term, revision: plan?.revision, generation: plan?.program.generation },
+      ],
       node: { ruleSet: 'default', address: id, copies, figures },
     }),
   });
@@ -49,7 +60,11 @@ async function coordinator() {
   const members = Array.from({ length: MEMBERS }, (_, i) => simulateNode(`127.0.0.1:${site.port}`, `member-${i}`));
   const ticking = setInterval(() => members.map((member) => member.tick()), TICK_MS);
   const settled = (count) =>
-    until('a settled plan', () => site.ruleSet().then((set) => set.settled && set.state === 'healthy' && set.nodes.length === count), 120_000);
+    until(
+      'a settled plan',
+      () => site.ruleSet().then((set) => set.settled && set.state === 'healthy' && set.nodes.length === count),
+      120_000,
+    );
   try {
     await settled(MEMBERS);
     await sleep(3000);
@@ -67,7 +82,8 @@ async function coordinator() {
   }
 }
 
-const ROW = '{"_stream":"climate","sensor":"s0042","time":"2023-11-14T22:13:20.000042042Z","temp":21.37,"hum":48.2,"volt":2.713}\n';
+const ROW =
+  '{"_stream":"climate","sensor":"s0042","time":"2023-11-14T22:13:20.000042042Z","temp":21.37,"hum":48.2,"volt":2.713}\n';
 const ROWS_PER_BLOCK = 25;
 const BLOCKS_PER_MESSAGE = 64;
 const MESSAGES = 3000;

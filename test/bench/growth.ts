@@ -71,7 +71,9 @@ export async function memory() {
     'cluster, many keys': () => nodeMemory(KEYS),
   });
   const perKey = (subject, part, copies) =>
-    figure(`${subject}, many keys`, part).map((mib, i) => ((mib - figure(`${subject}, few keys`, part)[i]) * MIB) / KEYS / copies);
+    figure(`${subject}, many keys`, part).map(
+      (mib, i) => ((mib - figure(`${subject}, few keys`, part)[i]) * MIB) / KEYS / copies,
+    );
   report('stdf run, for each key', perKey('run', 'peakMib', 1), 'bytes', under(300));
   report('two nodes, for each key and copy', perKey('cluster', 'mib', 2), 'bytes', under(300));
 }

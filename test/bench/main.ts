@@ -26,7 +26,9 @@ if (!chosen.every((name) => Object.hasOwn(SECTIONS, name))) {
   process.exit(2);
 }
 
-console.log(`${cpus().length} x ${cpus()[0].model}, Node ${process.versions.node}; medians of ${ROUNDS} rounds (lowest to highest)`);
+console.log(
+  `${cpus().length} x ${cpus()[0].model}, Node ${process.versions.node}; medians of ${ROUNDS} rounds (lowest to highest)`,
+);
 for (const name of chosen) {
   try {
     await SECTIONS[name]();

@@ -23,7 +23,11 @@ const INPUTS = {
     return {
       edit: (text) => text,
       plugin: `[[inputs.http_listener_v2]]\nservice_address = "tcp://127.0.0.1:${port}"\npaths = ["/v1/data/climate"]`,
-      send: (from, to, cluster) => sendOverHttp(cluster?.httpPort ?? port, lanes.map((lane) => lane.slice(from / SENSORS, to / SENSORS))),
+      send: (from, to, cluster) =>
+        sendOverHttp(
+          cluster?.httpPort ?? port,
+          lanes.map((lane) => lane.slice(from / SENSORS, to / SENSORS)),
+        ),
     };
   },
   'UDP datagram': async () => {
@@ -51,7 +55,9 @@ const INPUTS = {
         const client = await connectAsync(broker.url);
         // The subscriber may have only just connected.
         await sleep(500);
-        await paced(lines.slice(from, to), PUBLICATIONS_PER_SECOND, (line) => client.publish('climate', line, { qos: 1 }));
+        await paced(lines.slice(from, to), PUBLICATIONS_PER_SECOND, (line) =>
+          client.publish('climate', line, { qos: 1 }),
+        );
         await client.endAsync();
       },
       close: () => broker.stop(),

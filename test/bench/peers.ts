@@ -16,9 +16,12 @@ function findTelegraf() {
   const onPath = process.env.PATH.split(delimiter).map((folder) => join(folder, 'telegraf'));
   const found = process.env.STDF_TEST_TELEGRAF ?? onPath.find((path) => existsSync(path));
   if (found) return found;
-  if (!existsSync(shared('testbed'))) throw new Error('Telegraf is needed: put it on the PATH, or in STDF_TEST_TELEGRAF');
+  if (!existsSync(shared('testbed')))
+    throw new Error('Telegraf is needed: put it on the PATH, or in STDF_TEST_TELEGRAF');
   const script = '"$0/build-tools" telegraf && source "$0/settings" && echo "$BIN/telegraf"';
-  return execFileSync('bash', ['-c', script, shared('testbed')], { stdio: ['ignore', 'pipe', 'inherit'] }).toString().trim();
+  return execFileSync('bash', ['-c', script, shared('testbed')], { stdio: ['ignore', 'pipe', 'inherit'] })
+    .toString()
+    .trim();
 }
 
 /** `input` is the text of its input plugin, and `feed` sends it `count` records. */
@@ -60,7 +63,14 @@ export async function telegraf(input, count, feed) {
 async function runFlink(count) {
   const jars = join(PACKAGE_ROOT, 'build/flink');
   if (!existsSync(join(jars, 'Climate.class'))) {
-    execFileSync('mvn', ['-q', '-B', '-f', peerFile('pom.xml'), 'dependency:copy-dependencies', `-DoutputDirectory=${jars}`]);
+    execFileSync('mvn', [
+      '-q',
+      '-B',
+      '-f',
+      peerFile('pom.xml'),
+      'dependency:copy-dependencies',
+      `-DoutputDirectory=${jars}`,
+    ]);
     execFileSync('javac', ['-cp', `${jars}/*`, '-d', jars, peerFile('Climate.java')]);
   }
   const parts = join(scratch.path, 'flink');
@@ -68,7 +78,11 @@ async function runFlink(count) {
   const args = ['-XX:+UseParallelGC', '-Xmx1g', '-cp', `${jars}:${jars}/*`, 'Climate', inputFile(count), parts];
   const result = await timed('java', args, '/dev/null');
   const files = readdirSync(parts, { recursive: true }).filter((path) => /\/part-/.test(path));
-  deepStrictEqual(await digestOf(...files.map((path) => join(parts, path))), rightAnswer(count), "Flink's output is wrong");
+  deepStrictEqual(
+    await digestOf(...files.map((path) => join(parts, path))),
+    rightAnswer(count),
+    "Flink's output is wrong",
+  );
   return result;
 }
 

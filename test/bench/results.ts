@@ -45,6 +45,8 @@ export function heading(text) {
 export function report(label, values, unit, target = undefined) {
   const show = UNITS[unit];
   const spread = values.length > 1 ? `(${show(Math.min(...values))} to ${show(Math.max(...values))})` : '';
-  const verdict = target ? `${target.holds(median(values)) ? 'met   ' : 'MISSED'} ${target.sign} ${show(target.limit)}` : '';
+  const verdict = target
+    ? `${target.holds(median(values)) ? 'met   ' : 'MISSED'} ${target.sign} ${show(target.limit)}`
+    : '';
   console.log(`  ${label.padEnd(58)} ${show(median(values)).padStart(9)} ${spread.padEnd(24)} ${verdict}`.trimEnd());
 }

@@ -23,9 +23,12 @@ function cap(pid) {
   const parent = isV1 ? join('/sys/fs/cgroup/cpu', own) : '/sys/fs/cgroup';
   const group = join(parent, `stdf-bench-${pid}`);
   const quotaUs = SHARE * PERIOD_US;
-  const settings = isV1 ? { 'cpu.cfs_period_us': PERIOD_US, 'cpu.cfs_quota_us': quotaUs } : { 'cpu.max': `${quotaUs} ${PERIOD_US}` };
+  const settings = isV1
+    ? { 'cpu.cfs_period_us': PERIOD_US, 'cpu.cfs_quota_us': quotaUs }
+    : { 'cpu.max': `${quotaUs} ${PERIOD_US}` };
   mkdirSync(group);
-  for (const [name, value] of Object.entries({ ...settings, 'cgroup.procs': pid })) writeFileSync(join(group, name), String(value));
+  for (const [name, value] of Object.entries({ ...settings, 'cgroup.procs': pid }))
+    writeFileSync(join(group, name), String(value));
   return () => {
     writeFileSync(join(parent, 'cgroup.procs'), String(pid));
     rmdirSync(group);
@@ -38,7 +41,12 @@ async function throughputOf(nodes) {
   const input = inputFile(2 * half, 'influx', SENSORS);
   const { size } = statSync(inputFile(half, 'influx', SENSORS));
   const args = ['--to', toFile.open(), '--forwarders', nodes, '--max-load', '100%'];
-  const site = await startSite({ rules: ruleFile('benchmark', onPort('tcp', port)), args, nodes, env: { STDF_DRAIN_SECONDS: '8' } });
+  const site = await startSite({
+    rules: ruleFile('benchmark', onPort('tcp', port)),
+    args,
+    nodes,
+    env: { STDF_DRAIN_SECONDS: '8' },
+  });
   try {
     await site.whole(nodes);
     await sendOverTcp(port, input, { end: size - 1 });
@@ -48,7 +56,11 @@ async function throughputOf(nodes) {
     await sendOverTcp(port, input, { start: size }).finally(() => releases.map((release) => release()));
     const perSecond = (1000 * half) / (performance.now() - startMs);
     await site.drain();
-    deepStrictEqual(await toFile.digest(), rightAnswer(2 * half, { sensors: SENSORS }), "the cluster's output is wrong");
+    deepStrictEqual(
+      await toFile.digest(),
+      rightAnswer(2 * half, { sensors: SENSORS }),
+      "the cluster's output is wrong",
+    );
     return perSecond;
   } finally {
     await site.kill();
@@ -64,6 +76,11 @@ export async function scale() {
   await inRounds(Object.fromEntries(SIZES.map((nodes) => [`${nodes} nodes`, () => throughputOf(nodes)])));
   for (const nodes of SIZES) report(`${nodes} nodes`, figure(`${nodes} nodes`), 'rate');
   for (const nodes of SIZES.slice(1)) {
-    report(`${nodes} nodes / ${nodes / 2}`, ratio(figure(`${nodes} nodes`), figure(`${nodes / 2} nodes`)), 'times', atLeast(1.8));
+    report(
+      `${nodes} nodes / ${nodes / 2}`,
+      ratio(figure(`${nodes} nodes`), figure(`${nodes / 2} nodes`)),
+      'times',
+      atLeast(1.8),
+    );
   }
 }

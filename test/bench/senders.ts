@@ -9,7 +9,9 @@ import { lineOf, readings, SENSORS } from './workload.ts';
 /** Resolves when the receiver closes, which STDF does once the records are safe. */
 export async function sendOverTcp(port, path, range = {}) {
   const socket = connect({ port, host: '127.0.0.1' });
-  createReadStream(path, { highWaterMark: 1 << 20, ...range }).pipe(socket).resume();
+  createReadStream(path, { highWaterMark: 1 << 20, ...range })
+    .pipe(socket)
+    .resume();
   await once(socket, 'close');
 }
 

@@ -38,7 +38,11 @@ function clusterOverHttp() {
   bodies ??= requestBodies(LARGE, HTTP_LANES, REQUEST_RECORDS);
   const warm = Math.ceil(WARM_UP / HTTP_LANES / REQUEST_RECORDS);
   return withCluster({ rules: ruleFile('benchmark'), answer: rightAnswer(LARGE) }, async (cluster) => {
-    const send = (from, to) => sendOverHttp(cluster.httpPort, bodies.map((lane) => lane.slice(from, to)));
+    const send = (from, to) =>
+      sendOverHttp(
+        cluster.httpPort,
+        bodies.map((lane) => lane.slice(from, to)),
+      );
     await send(0, warm);
     return costOf(cluster, LARGE - warm * HTTP_LANES * REQUEST_RECORDS, () => send(warm));
   });
@@ -79,7 +83,8 @@ export async function besidePeers() {
   await inRounds(contenders);
   const [alone, tcp, http, postgres] = Object.keys(contenders);
   for (const name of Object.keys(contenders)) report(name, figure(name), 'rate');
-  const compare = (name, other, target, unit = 'times') => report(`${name} / ${other}`, ratio(figure(name), figure(other)), unit, target);
+  const compare = (name, other, target, unit = 'times') =>
+    report(`${name} / ${other}`, ratio(figure(name), figure(other)), unit, target);
   compare(alone, 'Telegraf', atLeast(20));
   compare(alone, 'Flink', atLeast(5));
   for (const name of [tcp, http]) {

@@ -107,7 +107,10 @@ let variants = 0;
 export function ruleFile(name, ...edits) {
   const original = readFileSync(new URL(`rules/${name}.stdf`, import.meta.url), 'utf8');
   const path = join(scratch.path, `${name}-${variants++}.stdf`);
-  writeFileSync(path, edits.reduce((text, edit) => edit(text), original));
+  writeFileSync(
+    path,
+    edits.reduce((text, edit) => edit(text), original),
+  );
   return path;
 }
 

@@ -36,7 +36,9 @@ const HARMS = {
 };
 
 const FAULTS = [
-  ...Object.keys(HARMS).flatMap((harm) => ['node', 'forwarder', 'loadbalancer', 'coordinator'].map((role) => [harm, role])),
+  ...Object.keys(HARMS).flatMap((harm) =>
+    ['node', 'forwarder', 'loadbalancer', 'coordinator'].map((role) => [harm, role]),
+  ),
   ['restart', 'database'],
 ];
 
@@ -76,7 +78,9 @@ test(`${story.length} faults in a row leave no row missing, doubled or different
     if (role === 'database') await postgres.restart();
     else await HARMS[harm](await victimOf(site, role), durationMs);
     const sent = senders.map((sender) => sender.bodies.length);
-    await until(`data to flow after ${harm} of the ${role}`, () => senders.every(({ bodies }, i) => bodies.length > sent[i] + 5));
+    await until(`data to flow after ${harm} of the ${role}`, () =>
+      senders.every(({ bodies }, i) => bodies.length > sent[i] + 5),
+    );
     await until('both loadbalancers', async () => (await site.status()).loadbalancers.length === 2);
     expect((await site.whole(NODES)).segments.lost).toBe(0);
   }

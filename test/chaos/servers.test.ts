@@ -49,7 +49,8 @@ async function install(role) {
       const edit = (text, [key, value]) => text.replace(new RegExp(`^#?${key}=.*`, 'm'), `${key}=${value}`);
       server.write('config.ini', Object.entries(settings).reduce(edit, server.read('config.ini')));
     },
-    run: (...command) => promisify(execFile)(host.enter[0], [...host.enter.slice(1), ...command], { cwd: join(home, 'bin') }),
+    run: (...command) =>
+      promisify(execFile)(host.enter[0], [...host.enter.slice(1), ...command], { cwd: join(home, 'bin') }),
   };
   servers.push(server);
   return server;
@@ -101,7 +102,9 @@ test('the archives make a cluster on separate hosts, which grows and takes new r
   await loadbalancer.run('./stdf_loadbalancer.sh', 'stop');
   await Promise.all(nodes.map((node) => node.run('./stdf_node.sh', 'stop')));
   await coordinator.run('./stdf_coordinator.sh', 'stop');
-  await expectSameAsRun(postgres, [join(coordinator.home, 'filter_rules/meter.stdf'), '-'], { input: sender.bodies.join('') });
+  await expectSameAsRun(postgres, [join(coordinator.home, 'filter_rules/meter.stdf'), '-'], {
+    input: sender.bodies.join(''),
+  });
   expect(await postgres.query('SELECT rpm::int FROM pump')).toEqual([{ rpm: 1450 }]);
   expect(coordinator.read('log/stdf_coordinator.log')).not.toContain('the-secret');
 });

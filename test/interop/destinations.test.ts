@@ -41,7 +41,10 @@ describe('InfluxDB', () => {
       if (strict || version === 2) await influxdb.query(`CREATE DATABASE ${name}`);
       // The first point settles that `note` is text.
       if (strict) await influxdb.write(name, `readings note="" ${Date.UTC(2026, 0, 1)}000000`);
-      const urls = [`${influxdb.url}/${name}`, `influx2://127.0.0.1:${front.port}/${name}?org=the+plant&token=the-password`];
+      const urls = [
+        `${influxdb.url}/${name}`,
+        `influx2://127.0.0.1:${front.port}/${name}?org=the+plant&token=the-password`,
+      ];
       const read = async () => [
         ...(await influxdb.query('SELECT * FROM readings WHERE n >= 0', name)),
         ...(await influxdb.query('SELECT * FROM "_dead"', name)),
@@ -63,7 +66,8 @@ describe('MQTT', () => {
     broker = await startMosquitto({ settings, users: { stdf: 'the-password' }, certificates });
   });
   afterAll(() => broker?.stop());
-  const urlOf = (topic, login = 'stdf:the-password') => `mqtts://${login}@127.0.0.1:${broker.port}/${topic}?ca=${certificates.ca}`;
+  const urlOf = (topic, login = 'stdf:the-password') =>
+    `mqtts://${login}@127.0.0.1:${broker.port}/${topic}?ca=${certificates.ca}`;
 
   async function open(version = '5') {
     const name = newName();
@@ -91,9 +95,14 @@ describe('MQTT', () => {
     const place = await open();
     const { outlet, block } = testOutlet(place.url);
     await outlet.write([block(readings(0, 1, { sensor: 'a/#\u0000' }))]);
-    await expect.poll(() => place.messages, { timeout: 10_000 }).toMatchObject([
-      { topic: `${place.name}/readings/a%2F%23%00`, properties: { userProperties: { 'stdf-id': 'plant/rules/0/5/7/1/0' } } },
-    ]);
+    await expect
+      .poll(() => place.messages, { timeout: 10_000 })
+      .toMatchObject([
+        {
+          topic: `${place.name}/readings/a%2F%23%00`,
+          properties: { userProperties: { 'stdf-id': 'plant/rules/0/5/7/1/0' } },
+        },
+      ]);
   });
 
   test('a wrong password is named', () => expect(prepare(urlOf('x', 'stdf:wrong'))).rejects.toThrow(/not authorized/i));
@@ -127,26 +136,39 @@ describe('Kafka', () => {
   }
   destinationContract(open, { refused: { note: 'long'.repeat(300_000) } });
 
-  test.each(['plain', 'scram-sha-256', 'scram-sha-512'])('with TLS and %s, a record has its key and its id', async (sasl) => {
-    const name = newName();
-    const login = `${KAFKA_LOGIN.username}:${KAFKA_LOGIN.password}`;
-    const url = `kafkas://${login}@localhost:${kafka.securePort}/${name}.{stream}?sasl=${sasl}&ca=${certificates.ca}`;
-    await expect(prepare(url.replace(KAFKA_LOGIN.password, 'wrong'))).rejects.toThrow(/authentication/i);
-    await expectWritten(url);
-    const records = await recordsOf(`${name}.readings`);
-    expect(records.map(({ key, headers }) => `${key} ${[...headers]}`).sort()).toEqual(
-      [0, 1, 2].map((n) => `s${n} stdf-id,plant/rules/0/5/7/1/${n}`),
-    );
-  });
+  test.each(['plain', 'scram-sha-256', 'scram-sha-512'])(
+    'with TLS and %s, a record has its key and its id',
+    async (sasl) => {
+      const name = newName();
+      const login = `${KAFKA_LOGIN.username}:${KAFKA_LOGIN.password}`;
+      const url = `kafkas://${login}@localhost:${kafka.securePort}/${name}.{stream}?sasl=${sasl}&ca=${certificates.ca}`;
+      await expect(prepare(url.replace(KAFKA_LOGIN.password, 'wrong'))).rejects.toThrow(/authentication/i);
+      await expectWritten(url);
+      const records = await recordsOf(`${name}.readings`);
+      expect(records.map(({ key, headers }) => `${key} ${[...headers]}`).sort()).toEqual(
+        [0, 1, 2].map((n) => `s${n} stdf-id,plant/rules/0/5/7/1/${n}`),
+      );
+    },
+  );
 });
 
 describe('TLS', () => {
   const { ca, server, client } = certificates;
-  const mutual = { ca: readFileSync(ca), cert: readFileSync(server.cert), key: readFileSync(server.key), requestCert: true };
+  const mutual = {
+    ca: readFileSync(ca),
+    cert: readFileSync(server.cert),
+    key: readFileSync(server.key),
+    requestCert: true,
+  };
 
   test.each([
     ['tls', '', (keep) => tls.createServer(mutual, (socket) => socket.on('data', keep).on('error', () => {}))],
-    ['https', 'stdf_', (keep) => https.createServer(mutual, (request, response) => request.on('data', keep).on('end', () => response.end()))],
+    [
+      'https',
+      'stdf_',
+      (keep) =>
+        https.createServer(mutual, (request, response) => request.on('data', keep).on('end', () => response.end())),
+    ],
   ])('%s:// checks the server and shows its own certificate', async (scheme, prefix, create) => {
     let text = '';
     const receiver = create((chunk) => {
@@ -166,7 +188,9 @@ describe('TLS', () => {
     await expect(prepare(`${postgres.url}?sslmode=verify-full`)).rejects.toThrow(/certificate/);
     await prepare(`${postgres.url}?sslmode=require`);
     await expectWritten(`${postgres.url}?sslmode=verify-full&sslrootcert=${ca}`);
-    const sessions = await postgres.query("SELECT DISTINCT ssl FROM pg_stat_ssl JOIN pg_stat_activity USING (pid) WHERE application_name = 'stdf'");
+    const sessions = await postgres.query(
+      "SELECT DISTINCT ssl FROM pg_stat_ssl JOIN pg_stat_activity USING (pid) WHERE application_name = 'stdf'",
+    );
     expect(sessions).toEqual([{ ssl: true }]);
   });
 });

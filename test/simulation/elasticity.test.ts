@@ -16,14 +16,17 @@ async function running(nodes: number, shape = {}, traffic = STEADY) {
 
 const limitedTo = (recordsPerSecond) => ({ countsLoad: true, spec: { maxLoad: { busy: 0.9, recordsPerSecond } } });
 const owners = ({ status }) => new Map(status.nodes.flatMap(({ name, segments }) => segments.map((i) => [i, name])));
-const moved = ({ status }, reason) => status.handovers.filter((h) => h.reason === reason).reduce((n, h) => n + h.segments, 0);
+const moved = ({ status }, reason) =>
+  status.handovers.filter((h) => h.reason === reason).reduce((n, h) => n + h.segments, 0);
 
 test('a new node gets its share within 5 s, and nothing else moves', async () => {
   const { cluster, sender } = await running(3);
   const before = owners(cluster);
   const { name } = cluster.addNode();
   expect(cluster.runUntilWhole()).toBeLessThan(5000);
-  const newOwners = [...owners(cluster)].filter(([segment, owner]) => before.get(segment) !== owner).map(([, owner]) => owner);
+  const newOwners = [...owners(cluster)]
+    .filter(([segment, owner]) => before.get(segment) !== owner)
+    .map(([, owner]) => owner);
   expect(newOwners).toEqual(new Array(32).fill(name));
   expect(moved(cluster, 'rebalance')).toBe(32);
   finish(cluster, [sender]);
@@ -102,14 +105,22 @@ test.each([
   { keys: 500, hotKey: undefined, admitted: 2000 },
   { keys: 1, hotKey: 'sk1', admitted: 1000 },
 ])('with no room for $keys keys, senders are slowed and status says why', async ({ keys, hotKey, admitted }) => {
-  const { cluster, sender } = await running(2, limitedTo(1000), { keys, recordsPerMessage: 40, pauseMs: 10, pipeline: 64 });
+  const { cluster, sender } = await running(2, limitedTo(1000), {
+    keys,
+    recordsPerMessage: 40,
+    pauseMs: 10,
+    pipeline: 64,
+  });
   cluster.run(15_000);
   const sent = sender.bodies.length;
   cluster.run(10_000);
   const perSecond = ((sender.bodies.length - sent) * 40) / 10;
   expect(perSecond).toBeGreaterThan(0.75 * admitted);
   expect(perSecond).toBeLessThan(1.1 * admitted);
-  expect(cluster.status.overload).toEqual({ node: expect.any(String), hotKey: hotKey && expect.objectContaining({ key: hotKey }) });
+  expect(cluster.status.overload).toEqual({
+    node: expect.any(String),
+    hotKey: hotKey && expect.objectContaining({ key: hotKey }),
+  });
 
   sender.traffic = { ...sender.traffic, recordsPerMessage: 1 };
   cluster.run(10_000);

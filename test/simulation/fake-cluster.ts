@@ -71,7 +71,13 @@ export class FakeCluster {
   async startCoordinator(clockErrorMs = 0, expectedNodes?: number): Promise<void> {
     const process = this.universe.spawn('coordinator', clockErrorMs);
     const { segments } = this.#shape;
-    const core = new Coordinator(process.world, { cluster: 'fake', segments, expectedNodes, operated: false, vet: async () => {} });
+    const core = new Coordinator(process.world, {
+      cluster: 'fake',
+      segments,
+      expectedNodes,
+      operated: false,
+      vet: async () => {},
+    });
     process.acceptors = { Join: core.join };
     this.coordinator = { process, core };
     core.keepOnly(['default']);
@@ -139,13 +145,19 @@ export class FakeCluster {
   }
 
   runUntilWhole(): number {
-    return this.runUntil('the cluster to be whole', () => {
-      if (!this.coordinator.process.isRunning || this.nodes.some((node) => node.isLeaving)) return false;
-      const { state, settled, ready, nodes } = this.status;
-      const names = (list) => list.sort().join();
-      const isEveryone = names(nodes.map((node) => node.name)) === names(this.nodes.map(({ process }) => process.address));
-      return state === (nodes.length > 1 ? 'healthy' : 'degraded') && settled && ready && isEveryone;
-    }, 400_000, 250);
+    return this.runUntil(
+      'the cluster to be whole',
+      () => {
+        if (!this.coordinator.process.isRunning || this.nodes.some((node) => node.isLeaving)) return false;
+        const { state, settled, ready, nodes } = this.status;
+        const names = (list) => list.sort().join();
+        const isEveryone =
+          names(nodes.map((node) => node.name)) === names(this.nodes.map(({ process }) => process.address));
+        return state === (nodes.length > 1 ? 'healthy' : 'degraded') && settled && ready && isEveryone;
+      },
+      400_000,
+      250,
+    );
   }
 
   #member(role: string) {
@@ -155,7 +167,9 @@ export class FakeCluster {
 
   #describe(): string {
     const { state, settled, ready, segments, nodes } = this.status;
-    const shares = nodes.map((node) => `${node.name} ${node.state} ${node.segments.length}+${node.peerSegments.length}`);
+    const shares = nodes.map(
+      (node) => `${node.name} ${node.state} ${node.segments.length}+${node.peerSegments.length}`,
+    );
     return JSON.stringify({ state, settled, ready, segments, shares });
   }
 }

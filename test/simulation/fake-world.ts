@@ -142,7 +142,10 @@ export class Universe {
   /** Cuts `a` off from `b`, or from everything. */
   partition(a: FakeProcess, b: FakeProcess | undefined, durationMs: number): void {
     const { nowMs } = this.timeline;
-    this.#partitions = [...this.#partitions.filter(({ untilMs }) => untilMs > nowMs), { a, b, untilMs: nowMs + durationMs }];
+    this.#partitions = [
+      ...this.#partitions.filter(({ untilMs }) => untilMs > nowMs),
+      { a, b, untilMs: nowMs + durationMs },
+    ];
   }
 
   healedAtMs(x: FakeProcess, y: FakeProcess): number {

@@ -43,7 +43,13 @@ export async function simulate(seed: number, prepare?: (cluster: FakeCluster) =>
     await cluster.start();
     const padding = dice.pick([0, 0, 4000]);
     const senders = [1, 4].map((pipeline, i) => {
-      return new Sender(cluster, `s${i}`, { keys: shape.segments, recordsPerMessage: 3, pauseMs: 100, pipeline, padding });
+      return new Sender(cluster, `s${i}`, {
+        keys: shape.segments,
+        recordsPerMessage: 3,
+        pauseMs: 100,
+        pipeline,
+        padding,
+      });
     });
     for (let round = dice.between(1, 3); round > 0; round--) {
       cluster.run(dice.between(100, 600));

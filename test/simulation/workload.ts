@@ -1,6 +1,10 @@
 import { createEngine } from '../../services/lib/engine/engine.ts';
 import { createIntake } from '../../services/lib/formats/intake.ts';
-import { DEFAULT_KEY_EXPIRY_MS, DEFAULT_MAX_FUTURE_MS, DEFAULT_SEGMENT_STATE_BYTES } from '../../services/lib/limits.ts';
+import {
+  DEFAULT_KEY_EXPIRY_MS,
+  DEFAULT_MAX_FUTURE_MS,
+  DEFAULT_SEGMENT_STATE_BYTES,
+} from '../../services/lib/limits.ts';
 import { compileOrThrow } from '../../services/lib/rules/compile.ts';
 import type { FakeCluster } from './fake-cluster.ts';
 
@@ -84,7 +88,9 @@ export class Sender {
 
   #submit(entrance, offset: number): void {
     const identity =
-      this.traffic.pipeline > 1 ? { kind: 'log', name: this.#name, offset } : { kind: 'request', key: `${this.#name}-${offset}` };
+      this.traffic.pipeline > 1
+        ? { kind: 'log', name: this.#name, offset }
+        : { kind: 'request', key: `${this.#name}-${offset}` };
     entrance.submit(SOURCE, this.bodies[offset], () => this.#note(offset), identity);
   }
 
@@ -133,7 +139,8 @@ export function difference(actual: readonly string[], expected: readonly string[
     return rows.sort((a, b) => Number(a.key > b.key) - Number(a.key < b.key)).map((row) => row.text);
   });
   for (let i = 0; i < Math.max(got.length, wanted.length); i++) {
-    if (got[i] !== wanted[i]) return `got ${got[i]} where ${wanted[i]} was due (${got.length} rows for ${wanted.length})`;
+    if (got[i] !== wanted[i])
+      return `got ${got[i]} where ${wanted[i]} was due (${got.length} rows for ${wanted.length})`;
   }
   return undefined;
 }

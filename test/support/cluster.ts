@@ -41,7 +41,8 @@ export function statusClient(adminUrl) {
     status,
     ruleSet,
     /** Waits until this many nodes hold two copies of everything, and nothing is moving. */
-    whole: (count) => until('the cluster to be whole', () => ruleSet().then((set) => isWhole(set, count) && set), 60_000),
+    whole: (count) =>
+      until('the cluster to be whole', () => ruleSet().then((set) => isWhole(set, count) && set), 60_000),
   };
 }
 

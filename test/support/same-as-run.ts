@@ -13,12 +13,19 @@ export function canonical(row, ignored = []) {
   return JSON.stringify(cells.map(([name, value]) => [name, spell(value)]).sort());
 }
 
-export const parseLines = (text) => text.split('\n').filter(Boolean).map((line) => JSON.parse(line));
+export const parseLines = (text) =>
+  text
+    .split('\n')
+    .filter(Boolean)
+    .map((line) => JSON.parse(line));
 
 /** Compares without a diff of a million lines. */
 export function expectSameRows(actual, expected, ignored = []) {
   const surplus = new Map();
-  for (const [rows, step] of [[actual, 1], [expected, -1]]) {
+  for (const [rows, step] of [
+    [actual, 1],
+    [expected, -1],
+  ]) {
     for (const text of rows.map((row) => canonical(row, ignored))) surplus.set(text, (surplus.get(text) ?? 0) + step);
   }
   expect(expected.length).toBeGreaterThan(0);

@@ -55,8 +55,13 @@ export async function startSite({ rules, args = [], nodes = 2, loadbalancers = 1
     port,
     all: (role) => members.filter((member) => member.role === role),
     addNode: () => add('node', ({ name, httpPort }) => [...join, '--host-name', name, '--metrics', httpPort]),
-    addLoadbalancer: () => add('loadbalancer', ({ host, httpPort }) => [...join, '--listen', host.ip, '--http', httpPort]),
-    log: () => members.flatMap((member) => (member.pastLog + member.process.stderr).split('\n')).sort(byTime).join('\n'),
+    addLoadbalancer: () =>
+      add('loadbalancer', ({ host, httpPort }) => [...join, '--listen', host.ip, '--http', httpPort]),
+    log: () =>
+      members
+        .flatMap((member) => (member.pastLog + member.process.stderr).split('\n'))
+        .sort(byTime)
+        .join('\n'),
 
     /** With no successor in sight, the last nodes output their open windows. */
     async drain() {

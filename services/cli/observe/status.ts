@@ -4,7 +4,6 @@ import { UserError } from '../../lib/user-error.ts';
 import type { AdminSettings } from '../commands/admin-settings.ts';
 import { AdminClient } from './admin-client.ts';
 import { statusText } from './status-text.ts';
-import { endWhenPipeCloses } from './terminal.ts';
 
 const CLEAR_SCREEN = '\x1b[H\x1b[J';
 
@@ -20,7 +19,6 @@ export async function runStatus(settings: StatusSettings): Promise<void> {
     const status = await client.status();
     return json ? `${JSON.stringify(status, undefined, watch ? 0 : 2)}\n` : statusText(status);
   };
-  endWhenPipeCloses();
   if (!watch) return void process.stdout.write(await look());
 
   const isScreen = process.stdout.isTTY && !json;

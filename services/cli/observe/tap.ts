@@ -4,7 +4,7 @@ import type { Decision } from '../../lib/engine/contract.ts';
 import type { AdminSettings } from '../commands/admin-settings.ts';
 import { formatDecision } from '../format-decision.ts';
 import { AdminClient } from './admin-client.ts';
-import { colours, endWhenPipeCloses } from './terminal.ts';
+import { colours } from './terminal.ts';
 
 const OUTCOME_COLOURS = { kept: colours.green, passed: colours.cyan, dropped: colours.yellow, dead: colours.red };
 
@@ -24,7 +24,6 @@ export async function runTap(dataset: string, settings: TapSettings): Promise<vo
   const response = await client.open(`v1/tap?${query}`);
   const asText = (decision: Decision): string =>
     formatDecision(decision, clauses).replace(/^\w+/, (outcome) => OUTCOME_COLOURS[decision.outcome](outcome));
-  endWhenPipeCloses();
   if (process.stderr.isTTY) console.error('Waiting for records. Ctrl-C stops.');
 
   let left = settings.count ?? Number.POSITIVE_INFINITY;

@@ -1,15 +1,7 @@
-import picocolors from 'picocolors';
 import { printable } from '../../lib/runtime/printable.ts';
+import { coloursFor } from '../colours.ts';
 
-export const colours = picocolors.createColors(!!process.stdout.isTTY && !process.env.NO_COLOR);
-
-/** So that `| head` ends a command without a word. */
-export function endWhenPipeCloses(): void {
-  process.stdout.on('error', (error: NodeJS.ErrnoException) => {
-    if (error.code !== 'EPIPE') throw error;
-    process.exit(0);
-  });
-}
+export const colours = coloursFor(process.stdout);
 
 /** A heading that starts with `>` aligns its column to the right. With no rows there is no table. */
 export function table(headings: readonly string[], rows: readonly (readonly string[])[]): string[] {

@@ -1,9 +1,8 @@
 import { closeSync, createReadStream, fstatSync, openSync, readSync } from 'node:fs';
 import { pipeline, Readable } from 'node:stream';
-import { getSystemErrorMap } from 'node:util';
 import { createGunzip } from 'node:zlib';
 import { KIB } from '../../lib/limits.ts';
-import { messageOf, UserError } from '../../lib/user-error.ts';
+import { causeOf, messageOf, UserError } from '../../lib/user-error.ts';
 
 const STDIN = 0;
 const CHUNK_BYTES = 256 * KIB;
@@ -38,7 +37,9 @@ export class InputFile {
       yield* unzipped(this.size === undefined ? this.#streamed() : this.#read(this.size));
     } catch (error) {
       const isZlib = (error as NodeJS.ErrnoException).code?.startsWith('Z_');
-      throw new UserError(`cannot read ${this.name}: ${isZlib ? `damaged gzip data (${messageOf(error)})` : causeOf(error)}`);
+      throw new UserError(
+        `cannot read ${this.name}: ${isZlib ? `damaged gzip data (${messageOf(error)})` : causeOf(error)}`,
+      );
     }
   }
 
@@ -81,10 +82,4 @@ async function* unzipped(chunks: AsyncGenerator<Buffer>): AsyncGenerator<Buffer>
   }
   // A failure on either side destroys the unzipping stream, and is thrown from it.
   yield* pipeline(Readable.from(copies(), { highWaterMark: 1 }), createGunzip({ chunkSize: CHUNK_BYTES }), () => {});
-}
-
-/** A system error without its code and call, such as `no such file or directory`. */
-export function causeOf(error: unknown): string {
-  const { errno } = error as NodeJS.ErrnoException;
-  return (errno !== undefined && getSystemErrorMap().get(errno)?.[1]) || messageOf(error);
 }

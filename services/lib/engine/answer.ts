@@ -1,11 +1,13 @@
 import { type Code, joinCode, js, type Scope } from '../code.ts';
+import type { Problem } from '../formats/context.ts';
 import { Row } from '../formats/row.ts';
+import { formatTime } from '../formats/time/calendar.ts';
 import { MAX_OPEN_PANES_PER_KEY } from '../limits.ts';
 import type { Aggregation, Cell, FilterHost, RowCode } from '../rules/generated.ts';
-import type { DeadReason, Stream } from '../rules/model.ts';
+import type { Stream } from '../rules/model.ts';
 import { RuleError } from '../rules/terms/rule-error.ts';
 import { messageOf } from '../user-error.ts';
-import { describeCellCode, describeContextCode, describeEntriesCode, describeTime } from './describe.ts';
+import { describeCellCode, describeContextCode, describeEntriesCode } from './describe.ts';
 import type { Archive } from './parts/archive.ts';
 import { Join } from './parts/join.ts';
 import type { Frame, Recall } from './parts/part.ts';
@@ -14,13 +16,7 @@ import type { Station } from './station.ts';
 import type { Table } from './table.ts';
 import { KEPT, PASSED_NOT_KEPT } from './tallies.ts';
 
-/** Why a record is dead. */
-export interface Cause {
-  readonly reason: DeadReason;
-  readonly message: string;
-}
-
-const NO_CLAUSE: Cause = { reason: 'no_clause', message: 'no clause of the filter matches the record' };
+const NO_CLAUSE: Problem = { reason: 'no_clause', message: 'no clause of the filter matches the record' };
 
 /** A row whose arrays are constants of the generated code, so that V8 knows their addresses and lengths. */
 export function constantRow(scope: Scope, row: Row): RowCode {
@@ -82,7 +78,9 @@ function filterHost(frame: Frame, station: Station, recordRow: Row, recall: (ind
     noClause: () => js`cause = ${scope.value('noClause', NO_CLAUSE)};`,
     drop(reason) {
       const place =
-        typeof reason === 'string' ? tallies.dropPlace(reason) : js`${scope.value('tallies', tallies)}.dropPlace(${reason})`;
+        typeof reason === 'string'
+          ? tallies.dropPlace(reason)
+          : js`${scope.value('tallies', tallies)}.dropPlace(${reason})`;
       return js`${counts}[${place}]++; ${traced((trace) => js`${trace}.dropReason = ${reason};`)}`;
     },
     rowFor: (stream) => constantRow(scope, rowOf(stream)),
@@ -163,12 +161,16 @@ function wanted({ keptOnly }: { readonly keptOnly: boolean }): Code {
 }
 
 /** Even a fault of ours must cost only its record: the replay of a log would bring it to every node in turn. */
-export function causeOfError(error: unknown): Cause {
-  return { reason: 'rule_error', message: `${error instanceof RuleError ? '' : 'internal error: '}${messageOf(error)}` };
+export function causeOfError(error: unknown): Problem {
+  return {
+    reason: 'rule_error',
+    message: `${error instanceof RuleError ? '' : 'internal error: '}${messageOf(error)}`,
+  };
 }
 
-function causeOfRefusal(why: number, stream: string, eventMs: number): Cause {
-  if (why === LATE) return { reason: 'late', message: `${stream}: the window for ${describeTime(eventMs)} is already over` };
+function causeOfRefusal(why: number, stream: string, eventMs: number): Problem {
+  if (why === LATE)
+    return { reason: 'late', message: `${stream}: the window for ${formatTime(eventMs)} is already over` };
   if (why === NO_ROOM) {
     const message = `${stream}: the key has too many open windows (at most ${MAX_OPEN_PANES_PER_KEY}, fewer when state is far past its limit)`;
     return { reason: 'limit', message };

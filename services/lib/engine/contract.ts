@@ -9,7 +9,10 @@ export interface EngineLimits {
   readonly maxFutureMs: number;
 }
 
-export interface EngineOptions extends OutputFormat, EngineLimits {}
+export interface EngineOptions extends OutputFormat, EngineLimits {
+  /** Leaves every record to the general decoder, which the scanners must agree with. */
+  readonly generalOnly?: boolean;
+}
 
 /** Rules, compiled for one kind of output. It reads no clock, so equal calls give equal bytes. */
 export interface Engine {

@@ -1,7 +1,9 @@
 import { type Code, joinCode, js, type Scope } from '../code.ts';
 import { ABSENT, BOXED, type Row } from '../formats/row.ts';
+import { formatTime } from '../formats/time/calendar.ts';
 import type { Cell, ContextCode } from '../rules/generated.ts';
 import type { ColumnType, Correlation, Dataset } from '../rules/model.ts';
+import { showAtom } from '../rules/terms/show.ts';
 
 /** Values as a `Decision` shows them. None of this is on the path of a record that nobody watches. */
 
@@ -13,15 +15,10 @@ interface Named {
 function describeCell(type: ColumnType, state: number, first: number, second: number, box: unknown, bytes: Buffer) {
   if (state === ABSENT) return undefined;
   if (type === 'boolean') return first === 1;
-  if (type === 'time') return describeTime(first, second);
+  if (type === 'time') return formatTime(first, second);
   if (type === 'integer' || type === 'float') return state === BOXED ? String(box) : first;
   const text = state === BOXED ? String(box) : bytes.toString('utf8', first, second);
   return type === 'json' ? (JSON.parse(text) as unknown) : text;
-}
-
-export function describeTime(ms: number, nanos = 0): string {
-  const text = new Date(ms).toISOString().slice(0, -1) + String(nanos).padStart(6, '0');
-  return `${text.replace(/(\.000000000|000000|000)$/, '')}Z`;
 }
 
 function describeAt({ cells, numbers, boxes, bytes }: Row, index: number, type: ColumnType): unknown {
@@ -66,10 +63,6 @@ export function describeContextCode(scope: Scope, correlation: Correlation, of: 
 export function asRuleText(value: unknown): string {
   if (Array.isArray(value)) return `[${value.map(asRuleText).join(', ')}]`;
   if (typeof value !== 'object' || value === null) return JSON.stringify(value);
-  const entries = Object.entries(value).map(([name, item]) => `${asAtom(name)} => ${asRuleText(item)}`);
+  const entries = Object.entries(value).map(([name, item]) => `${showAtom(name)} => ${asRuleText(item)}`);
   return `#{${entries.join(', ')}}`;
-}
-
-export function asAtom(name: string): string {
-  return /^[a-z][\w@]*$/.test(name) ? name : `'${name.replace(/['\\]/g, '\\$&')}'`;
 }

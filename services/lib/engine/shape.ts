@@ -85,7 +85,8 @@ export class Shape {
   endWaits(store: Store, tables: readonly Table[]): void {
     if (store.waiting === 0) return;
     for (const table of awaitedFirst(tables)) {
-      const isWaiting = (slot: number): boolean => this.tableOf(store, slot) === table && table.isWaiting(store.heap, slot);
+      const isWaiting = (slot: number): boolean =>
+        this.tableOf(store, slot) === table && table.isWaiting(store.heap, slot);
       const slots = store.alarms.slots.filter(isWaiting).sort((a, b) => compareAge(store.heap.ints, a, b));
       for (const slot of slots) {
         table.waiting?.advance(store, slot, 0);

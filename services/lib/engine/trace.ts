@@ -1,8 +1,9 @@
 import { Row } from '../formats/row.ts';
 import type { Aggregation } from '../rules/generated.ts';
 import type { Dataset, Stream } from '../rules/model.ts';
+import { showAtom } from '../rules/terms/show.ts';
 import type { Observer, Outcome } from './contract.ts';
-import { asAtom, asRuleText, describeKey, describeRow } from './describe.ts';
+import { asRuleText, describeKey, describeRow } from './describe.ts';
 
 /** Notes what the filter does with the record in hand, and puts it into words only if the observer wants it. */
 export class Trace {
@@ -20,7 +21,7 @@ export class Trace {
     const copy = row === record ? row : copyOf(row);
     this.#actions.push(() => {
       const map = asRuleText(describeRow(copy, stream.columns));
-      if (!kept) return `{emit, ${asAtom(stream.name)}, ${map}}`;
+      if (!kept) return `{emit, ${showAtom(stream.name)}, ${map}}`;
       return map === asRuleText(describeRow(record, this.#dataset.fields)) ? 'keep' : `{keep, ${map}}`;
     });
   }
@@ -32,9 +33,9 @@ export class Trace {
       const span = sizeMs === stepMs ? `{tumbling, ${sizeMs}}` : `{sliding, ${sizeMs}, ${stepMs}}`;
       const fed = aggregates.flatMap(({ name, function: kind }, i) => {
         if (values[i] === undefined) return [];
-        return `${asAtom(name)} => ${kind === 'count' ? kind : `{${kind}, ${asRuleText(values[i])}}`}`;
+        return `${showAtom(name)} => ${kind === 'count' ? kind : `{${kind}, ${asRuleText(values[i])}}`}`;
       });
-      return `{aggregate, ${asAtom(stream)}, ${span}, #{${fed.join(', ')}}}`;
+      return `{aggregate, ${showAtom(stream)}, ${span}, #{${fed.join(', ')}}}`;
     });
   }
 
@@ -58,7 +59,7 @@ export class Trace {
         record: record && describeRow(record, fields),
         context: context?.(),
         clause,
-        actions: dropReason === undefined ? actions : [`{drop, ${asAtom(dropReason)}}`],
+        actions: dropReason === undefined ? actions : [`{drop, ${showAtom(dropReason)}}`],
         outcome,
         reason: reason ?? dropReason,
         message,

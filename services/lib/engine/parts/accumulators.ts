@@ -2,6 +2,7 @@ import { type Code, js, type Scope } from '../../code.ts';
 import { ABSENT, BOXED, INLINE, type Row } from '../../formats/row.ts';
 import type { AggregateFunction, Cell } from '../../rules/generated.ts';
 import type { ColumnType } from '../../rules/model.ts';
+import { MAX_INTEGER, MIN_INTEGER } from '../../rules/terms/arithmetic.ts';
 import { readCell, writeCell } from '../state/cell-code.ts';
 import { loadCell, setNumber, storedInteger, storeInteger } from '../state/cells.ts';
 import { type Heap, NULL } from '../state/heap.ts';
@@ -91,9 +92,6 @@ const STDDEV: Accumulator = {
     setNumber(row, index, count < 2 ? Number.NaN : Math.sqrt(squares / (count - 1)));
   },
 };
-
-const MIN_INTEGER = -(2n ** 63n);
-const MAX_INTEGER = 2n ** 64n - 1n;
 
 function exactSum(floats: Float64Array, at: number, value: number | bigint): bigint {
   return (Number.isNaN(floats[at]) ? 0n : storedInteger(floats, at)) + BigInt(value);

@@ -53,7 +53,10 @@ export class Waiting extends RingPart implements SlotPart {
     this.definition = JSON.stringify(['waiting', this.layout.definition, joinDefinitions]);
     this.row = new Row(dataset.fields.length);
     this.#table = table;
-    this.#fields = fields.map((field) => ({ index: dataset.fields.indexOf(field), at: this.layout.cell(field.name).at }));
+    this.#fields = fields.map((field) => ({
+      index: dataset.fields.indexOf(field),
+      at: this.layout.cell(field.name).at,
+    }));
     this.#keyColumns = dataset.key.map((index) => {
       const { type } = dataset.fields[index];
       return { fieldType: type, columnType: type, index };

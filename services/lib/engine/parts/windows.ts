@@ -1,4 +1,5 @@
 import { type Code, joinCode, js } from '../../code.ts';
+import { ABSENT } from '../../formats/row.ts';
 import { MAX_OPEN_PANES_PER_KEY, MIN_DEFAULT_IDLE_MS } from '../../limits.ts';
 import type { Aggregation, Cell } from '../../rules/generated.ts';
 import type { Dataset } from '../../rules/model.ts';
@@ -77,7 +78,14 @@ export class Windows implements SlotPart {
       const value = values[source];
       return value === undefined ? [] : [{ accumulator, at: js`pane + ${at}`, value }];
     });
-    const overflows = fed.flatMap(({ accumulator, at, value }) => accumulator.overflows?.(scope, at, value) ?? []);
+    const overflows = fed.flatMap(({ accumulator, at, value }) => {
+      const overflow = accumulator.overflows?.(scope, at, value);
+      return overflow ? js`(${value.state} !== ${ABSENT} && ${overflow})` : [];
+    });
+    const additions = fed.map(
+      ({ accumulator, at, value }) =>
+        js`if (${value.state} !== ${ABSENT}) { ${accumulator.add(scope, at, value, time)} }`,
+    );
     return js`{
       const eventMs = ${time.first}, overMs = eventMs - ${this.aggregation.window.graceMs};
       if (overMs > heap.floats[slot + ${this.at + OVER_MS}]) {
@@ -88,7 +96,7 @@ export class Windows implements SlotPart {
       const intoMs = eventMs - heap.floats[pane + ${PANE_START_MS}];
       if (pane === ${NULL} || intoMs < 0 || intoMs >= ${this.#paneMs}) pane = ${windows}.paneFor(store, slot, eventMs);
       if (pane > 0 && (${joinCode([js`false`, ...overflows], js` || `)})) pane = ${OVERFLOW};
-      if (pane > 0) { ${fed.map(({ accumulator, at, value }) => accumulator.add(scope, at, value, time))} }
+      if (pane > 0) { ${additions} }
       else { ${refuse(js`pane`)} }
     }`;
   }

@@ -22,7 +22,8 @@ export function packKey(scope: Scope, dataset: Dataset, record: RowCode, target:
   return dataset.key.map((index) => {
     const { type } = dataset.fields[index];
     const { state, first, second, box, bytes } = cellOf(record, index);
-    const call = (pack: unknown, values: Code): Code => js`${scope.value('pack', pack)}(${target}, keyLength, ${values})`;
+    const call = (pack: unknown, values: Code): Code =>
+      js`${scope.value('pack', pack)}(${target}, keyLength, ${values})`;
     const inline =
       type === 'string'
         ? call(packText, js`${bytes}, ${first} | 0, ${second} | 0`)

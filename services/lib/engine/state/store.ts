@@ -1,4 +1,9 @@
-import { MAX_KEYS_PER_BUCKET, MAX_STATE_BYTES, MAX_STATE_CEILING_BYTES, MIN_STATE_CEILING_BYTES } from '../../limits.ts';
+import {
+  MAX_KEYS_PER_BUCKET,
+  MAX_STATE_BYTES,
+  MAX_STATE_CEILING_BYTES,
+  MIN_STATE_CEILING_BYTES,
+} from '../../limits.ts';
 import { Heap, NULL, WORD_BYTES } from './heap.ts';
 import { hashKey } from './key.ts';
 import { DUE_MS, HASH, KEY_LENGTH, LAST_SEEN_MS, NEXT_IN_BUCKET, SERIAL, TABLE } from './slot.ts';
@@ -30,7 +35,12 @@ export function thresholdsOf(stateBytes: number): Thresholds {
   const limit = Math.min(stateBytes, MAX_STATE_BYTES);
   const ceiling = Math.min(Math.max(CEILING_FACTOR * limit, MIN_STATE_CEILING_BYTES), MAX_STATE_CEILING_BYTES);
   const words = (bytes: number): number => Math.floor(bytes / WORD_BYTES);
-  return { crowded: words(0.75 * limit), limit: words(limit), ceiling: words(ceiling), overflow: words(1.25 * ceiling) };
+  return {
+    crowded: words(0.75 * limit),
+    limit: words(limit),
+    ceiling: words(ceiling),
+    overflow: words(1.25 * ceiling),
+  };
 }
 
 /**

@@ -1,0 +1,149 @@
+import type { Counts } from '../../lib/engine/contract.ts';
+import { createEngine } from '../../lib/engine/engine.ts';
+import { LOCAL_LIMITS } from '../../lib/engine/local-run.ts';
+import { layoutText } from '../../lib/formats/context.ts';
+import { createIntake } from '../../lib/formats/intake.ts';
+import type { Intake } from '../../lib/formats/run.ts';
+import { formatTime, MAX_TIME_MS, wallMsOf } from '../../lib/formats/time/calendar.ts';
+import { readSpelledTime } from '../../lib/formats/time/spellings.ts';
+import { type ColumnType, type Dataset, DEAD_STREAM, type Rules, type RuleTest } from '../../lib/rules/model.ts';
+import { showAtom } from '../../lib/rules/terms/show.ts';
+import { UserError } from '../../lib/user-error.ts';
+
+/** Two floats this close, as a share of their size, pass as equal. */
+const TOLERANCE = 1e-9;
+
+/** Values are JSON text, so that large integers stay exact. */
+type Row = RuleTest['output'][number];
+
+export interface Verdict {
+  /** Empty if the test passed. Lines of a difference start with `-` for what was expected and `+` for what came. */
+  readonly faults: readonly string[];
+  readonly counts: Counts;
+}
+
+function play(rules: Rules, { input, finish }: RuleTest): { rows: Row[]; counts: Counts } {
+  const engine = createEngine(rules, { encoding: 'json', ...LOCAL_LIMITS, maxFutureMs: Infinity });
+  const partition = engine.createPartition();
+  const intakes = new Map<string, Intake>();
+  let clockMs = 0;
+  for (const step of input) {
+    if ('waitMs' in step) {
+      clockMs = Math.min(clockMs + step.waitMs, MAX_TIME_MS);
+      partition.elapse(step.waitMs);
+    } else if ('json' in step) {
+      partition.push(
+        { dataset: step.dataset, context: layoutText({ decoded: true }), data: Buffer.from(`${step.json}\n`) },
+        clockMs,
+      );
+    } else {
+      const { format } = rules.datasets.find(({ name }) => name === step.dataset) as Dataset;
+      const intake = intakes.get(step.dataset) ?? createIntake(rules, { kind: 'file', dataset: step.dataset });
+      // Each text is one line of a file, and each binary a message of its own.
+      if (format.kind !== 'binary') intakes.set(step.dataset, intake);
+      const runs =
+        format.kind === 'binary'
+          ? intake.end(step.bytes)
+          : intake.write(Buffer.concat([step.bytes, Buffer.from('\n')]));
+      for (const run of runs) partition.push(run, clockMs);
+    }
+  }
+  for (const intake of intakes.values()) for (const run of intake.end()) partition.push(run, clockMs);
+  if (finish) partition.finish();
+  const lines = engine.takeOutput().flatMap(({ data }) => String(data).slice(0, -1).split('\n'));
+  return { rows: lines.map(parseRow), counts: engine.takeCounts() };
+}
+
+function parseRow(line: string): Row {
+  const exact = JSON.parse(
+    line.replace(/"(?:[^"\\]|\\.)*"|-?[\d.e+-]{16,}/g, (token) =>
+      /^-?\d+$/.test(token) ? `"\\u0000${token}"` : token,
+    ),
+  );
+  const entries = Object.entries(exact).filter(([name]) => name !== '_stream');
+  return {
+    stream: exact._stream,
+    fields: new Map(entries.map(([name, value]) => [name, JSON.stringify(value).replace(/"\\u0000(-?\d+)"/g, '$1')])),
+  };
+}
+
+/** A time in a test may be milliseconds, or any text that a time field reads. */
+function asTime(json: string): string {
+  const value = JSON.parse(json);
+  if (typeof value === 'number' && Math.abs(value) <= MAX_TIME_MS) return JSON.stringify(formatTime(Math.floor(value)));
+  const civil = typeof value === 'string' ? readSpelledTime(value) : undefined;
+  const ms = civil && wallMsOf(civil) - (civil.offsetMs ?? 0) + Math.floor(civil.nanos / 1e6);
+  return civil && Number.isFinite(ms) ? JSON.stringify(formatTime(ms as number, civil.nanos % 1e6)) : json;
+}
+
+function isSame(type: ColumnType | undefined, expected: string, actual = 'null'): boolean {
+  if (type === 'time') return asTime(expected) === actual;
+  return (
+    expected === actual ||
+    (type === 'float' && Math.abs(Number(expected) - Number(actual)) <= TOLERANCE * Math.abs(Number(expected)))
+  );
+}
+
+function showRow({ stream, fields }: Row): string {
+  return `{${showAtom(stream)}, #{${[...fields].map(([name, value]) => `${showAtom(name)} => ${value}`).join(', ')}}}`;
+}
+
+/** A row that only one side has is marked. After a mismatch it looks ahead on both sides for the next agreement. */
+function difference(
+  expected: readonly Row[],
+  actual: readonly Row[],
+  agree: (expected: Row, actual: Row) => boolean,
+): string[] {
+  const lines: string[] = [];
+  let next = 0;
+  for (const row of expected) {
+    const found = actual.findIndex((each, i) => i >= next && agree(row, each));
+    if (found < 0) lines.push(`- ${showRow(row)}`);
+    for (; next <= found; next++) lines.push(`${next === found ? ' ' : '+'} ${showRow(actual[next])}`);
+  }
+  lines.push(...actual.slice(next).map((row) => `+ ${showRow(row)}`));
+  return lines.every((line) => line.startsWith(' ')) ? [] : lines;
+}
+
+export function judge(rules: Rules, test: RuleTest): Verdict {
+  let played: ReturnType<typeof play>;
+  try {
+    played = play(rules, test);
+  } catch (error) {
+    if (!(error instanceof UserError)) throw error;
+    return { faults: [error.message], counts: { datasets: [], streams: [], recentDead: [] } };
+  }
+  const { rows, counts } = played;
+  // Only the order within a stream is promised.
+  const faults = rules.streams.flatMap(({ name, columns }) => {
+    const own = (all: readonly Row[]): Row[] => all.filter(({ stream }) => stream === name);
+    const typeOf = (field: string) => columns.find((column) => column.name === field)?.type;
+    return difference(own(test.output), own(rows), (expected, actual) =>
+      [...expected.fields].every(([field, value]) => isSame(typeOf(field), value, actual.fields.get(field))),
+    );
+  });
+  const letters = rows
+    .filter(({ stream }) => stream === DEAD_STREAM.name)
+    .map(({ fields }) => ['reason', 'message'].map((name) => JSON.parse(fields.get(name) ?? '""')));
+  if (letters.map(([reason]) => reason).join() !== test.dead.join()) {
+    faults.push(
+      `- dead => [${test.dead.join(', ')}]`,
+      `+ dead => [${letters.map(([reason]) => reason).join(', ')}]`,
+      ...letters.map((letter) => `    ${letter.join(': ')}`),
+    );
+  }
+  if (test.dropped) {
+    const dropped = new Map<string, number>();
+    for (const { name, count } of counts.datasets.flatMap((dataset) => dataset.dropped))
+      dropped.set(name, (dropped.get(name) ?? 0) + count);
+    const [wanted, found] = [test.dropped, dropped].map((tallies) =>
+      [...tallies]
+        .filter(([, count]) => count > 0)
+        .map(([name, count]) => `${showAtom(name)} => ${count}`)
+        .sort()
+        .join(', '),
+    );
+    if (wanted !== found) faults.push(`- dropped => #{${wanted}}`, `+ dropped => #{${found}}`);
+  }
+  return { faults, counts };
+}
