@@ -7,7 +7,7 @@ import { codecOf } from '../lib/runtime/protocol.ts';
 import { UserError } from '../lib/user-error.ts';
 import { Applied, type AppliedMarks } from './applied.ts';
 
-const SNAPSHOT_FORMAT = 1;
+export const SNAPSHOT_FORMAT = 1;
 
 /** As in proto/stdf/v1/snapshot.proto. */
 interface Snapshot extends AppliedMarks {

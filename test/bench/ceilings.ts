@@ -1,7 +1,7 @@
 /** The parts of which a cluster has only one, unless it is given more: the forwarder and the coordinator. */
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Membership } from '../../services/lib/cluster/membership.ts';
-import { CurrentPlan } from '../../services/lib/cluster/plan.ts';
+import { CurrentPlan, type Plan } from '../../services/lib/cluster/plan.ts';
 import { Uplinks } from '../../services/lib/cluster/uplinks.ts';
 import { NO_COUNTS } from '../../services/lib/engine/counts.ts';
 import { TICK_MS } from '../../services/lib/limits.ts';
@@ -21,7 +21,7 @@ const world = { clock: systemClock, log: silentLog, network: grpcNetwork({ token
 
 /** Reports as a node does that obeys at once, and holds no data. */
 function simulateNode(coordinator, id) {
-  let plan;
+  let plan: Plan | undefined;
   const figures = JSON.stringify({
     counts: NO_COUNTS,
     keys: 0,

@@ -32,7 +32,7 @@ async function clusterOverTcp(destination = toFile) {
   });
 }
 
-let bodies;
+let bodies: Buffer[][] | undefined;
 
 function clusterOverHttp() {
   bodies ??= requestBodies(LARGE, HTTP_LANES, REQUEST_RECORDS);

@@ -13,8 +13,8 @@ import { expectSameAsRun } from '../support/same-as-run.ts';
 const PUMP_RULES = 'data(pump) -> #{format => json, fields => #{rpm => integer}}.\nfilter(pump, _, _) -> keep.\n';
 const scratch = scratchFolder();
 const servers = [];
-let hosts;
-let postgres;
+let hosts: ReturnType<typeof createHosts>;
+let postgres: Awaited<ReturnType<typeof startPostgres>>;
 
 beforeAll(async () => {
   execFileSync(process.execPath, ['scripts/package.mjs', scratch.path]);

@@ -1,3 +1,4 @@
+import type { Engine } from '../../services/lib/engine/contract.ts';
 import { createEngine } from '../../services/lib/engine/engine.ts';
 import { createIntake } from '../../services/lib/formats/intake.ts';
 import {
@@ -117,7 +118,7 @@ export class Sender {
   }
 }
 
-let reference;
+let reference: Engine | undefined;
 
 /** What one process makes of the same records. */
 export function expectedLines(senders: readonly Sender[]): string[] {

@@ -5,8 +5,10 @@ import { freePort, startStdf, until } from './processes.ts';
  * More members can join with `joinArgs`.
  */
 export async function startCluster(rules, args = [], options = {}) {
-  const [httpPort, adminPort, memberPort] = [await freePort(), await freePort(), await freePort()];
-  const token = 'test-token';
+  const httpPort = options.httpPort || (await freePort());
+  const adminPort = options.adminPort || (await freePort());
+  const memberPort = await freePort();
+  const token = options.token ?? 'test-token';
   const ports = ['--http', httpPort, '--admin', adminPort, '--port', memberPort, '--token', token];
   const up = startStdf(['up', ...[rules].flat(), ...ports, ...args].map(String), options);
   const url = `http://127.0.0.1:${httpPort}`;

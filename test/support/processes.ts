@@ -1,10 +1,10 @@
 import { spawn, spawnSync } from 'node:child_process';
 import { once } from 'node:events';
 import { mkdtempSync, rmSync } from 'node:fs';
-import { createServer } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { isFree } from '../../services/lib/runtime/listen.ts';
 import { PACKAGE_ROOT } from '../../services/lib/runtime/package.ts';
 
 export const STDF = join(PACKAGE_ROOT, 'dist/services/cli/main.js');
@@ -45,14 +45,7 @@ export async function freePort() {
     const port = 12_000 + Math.floor(Math.random() * 20_000);
     if (givenPorts.has(port)) continue;
     givenPorts.add(port);
-    const server = createServer().listen(port, '127.0.0.1');
-    try {
-      await once(server, 'listening');
-    } catch {
-      continue;
-    }
-    await new Promise((closed) => server.close(closed));
-    return port;
+    if (await isFree(port)) return port;
   }
 }
 

@@ -1,5 +1,7 @@
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { expect } from 'vitest';
-import { stdf } from './processes.ts';
+import { scratchFolder, stdf } from './processes.ts';
 
 const TIME = /^\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d(\.\d+)?(Z|\+00:00)$/;
 
@@ -32,11 +34,22 @@ export function expectSameRows(actual, expected, ignored = []) {
   expect([...surplus].filter(([, count]) => count !== 0).slice(0, 10)).toEqual([]);
 }
 
+/** What `stdf run ARGS` prints, and then its dead letters. */
+export function rowsOfRun(args, input = undefined) {
+  const scratch = scratchFolder();
+  try {
+    const dead = join(scratch.path, 'dead');
+    const run = stdf(['run', ...args, '--dead', dead], { input });
+    expect(run.status, run.stderr).toBe(0);
+    return parseLines(run.stdout + readFileSync(dead, 'utf8'));
+  } finally {
+    scratch.remove();
+  }
+}
+
 /** The tables must hold exactly the rows that `stdf run ARGS` prints, and as many dead letters. Gives the rows' count. */
 export async function expectSameAsRun(postgres, args, { input = undefined, ignored = [] } = {}) {
-  const run = stdf(['run', ...args, '--dead', '/dev/stdout'], { input });
-  expect(run.status, run.stderr).toBe(0);
-  const expected = parseLines(run.stdout);
+  const expected = rowsOfRun(args, input);
   const actual = [];
   for (const stream of new Set([...expected.map((row) => row._stream), '_dead'])) {
     const rows = await postgres.query(`SET TIME ZONE 'UTC'; SELECT to_json(t) AS row FROM "${stream}" AS t`);

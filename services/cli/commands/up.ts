@@ -30,5 +30,5 @@ export function defineUp(program: Command): void {
     );
   withLogSettings(command)
     .addHelpText('after', '\nExample:\n  stdf up climate.stdf --nodes 3 --to postgres://stdf@localhost/telemetry')
-    .action(async (rules, settings) => (await import('../up/up.ts')).runUp(rules, settings, command.options));
+    .action(async (rules, settings) => (await import('../up/up.ts')).runUp(rules, settings, command));
 }

@@ -4,9 +4,9 @@ import { mkdtempSync, rmSync } from 'node:fs';
 import { hostname, tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Option } from 'commander';
+import type { Command, Option } from 'commander';
 import { SECOND_MS } from '../../lib/limits.ts';
-import { joinAddress } from '../../lib/runtime/listen.ts';
+import { isFree, joinAddress } from '../../lib/runtime/listen.ts';
 import type { Log } from '../../lib/runtime/log.ts';
 import { UserError } from '../../lib/user-error.ts';
 import { announce, beginRole, stopSignal } from '../roles/role.ts';
@@ -23,6 +23,7 @@ export interface UpSettings extends LogSettings {
   readonly state?: string;
   readonly listen: string;
   readonly http: number;
+  readonly admin: number;
   readonly token?: string;
   readonly cluster?: string;
   readonly inputTlsCert?: string;
@@ -30,14 +31,17 @@ export interface UpSettings extends LogSettings {
   readonly adminTlsCert?: string;
 }
 
-export async function runUp(rules: readonly string[], settings: UpSettings, options: readonly Option[]): Promise<void> {
+export async function runUp(rules: readonly string[], settings: UpSettings, command: Command): Promise<void> {
   const log = beginRole('up', settings);
   const stopped = stopSignal();
   if (settings.state !== undefined) prepareToSave(settings.state);
   const scratch = mkdtempSync(join(tmpdir(), 'stdf-up-'));
   process.once('exit', () => rmSync(scratch, { recursive: true, force: true }));
   const cluster = new LocalCluster(settings, log, {
-    ...environmentOf(settings, options),
+    ...environmentOf(settings, command.options),
+    // A second cluster on this machine should not fail over a port that nobody asked for.
+    ...(command.getOptionValueSource('admin') === 'default' &&
+      !(await isFree(settings.admin)) && { STDF_ADMIN_PORT: '0' }),
     STDF_STATE: settings.state ?? scratch,
     STDF_TOKEN: settings.token ?? randomBytes(24).toString('base64url'),
     STDF_CLUSTER: settings.cluster ?? `${hostname()}-${settings.http || process.pid}`,

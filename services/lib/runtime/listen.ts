@@ -1,5 +1,6 @@
 import { once } from 'node:events';
 import type { AddressInfo, Server } from 'node:net';
+import { createServer } from 'node:net';
 import { messageOf, UserError } from '../user-error.ts';
 
 const CAUSES: Readonly<Record<string, string>> = {
@@ -25,4 +26,11 @@ export async function listen(server: Server, purpose: string, host: string, port
     throw listenError(purpose, host, port, error);
   }
   return (server.address() as AddressInfo).port;
+}
+
+export function isFree(port: number): Promise<boolean> {
+  return new Promise((resolve) => {
+    const server = createServer().once('error', () => resolve(false));
+    server.listen(port, '127.0.0.1', () => server.close(() => resolve(true)));
+  });
 }

@@ -1,0 +1,49 @@
+import { readFileSync } from 'node:fs';
+import { expect, test } from 'vitest';
+import { METER_RULES } from '../../test/support/meter.ts';
+import { packSource } from '../lib/cluster/program.ts';
+import { LOCAL_LIMITS } from '../lib/engine/local-run.ts';
+import { compileEngine } from './engines.ts';
+import { SegmentState, SNAPSHOT_FORMAT } from './segment-state.ts';
+
+const NAME = { segment: 3, incarnation: 7 };
+
+function entry(sequence, v, origin = undefined) {
+  const data = Buffer.from(`meter,id=a v=${v} ${1_700_000_000_000 + sequence}000000\n`);
+  const spans = [{ length: data.length, dataset: 'meter', context: '', arrivalMs: 1_700_000_000_000, origin }];
+  return { epoch: 7, elapsedMs: 0, chunk: { sender: 'lb', sequence, spans, data } };
+}
+
+const REQUEST = { id: 42, log: false, offset: 0, part: 0 };
+const sampleOf = (format) => new URL(`samples/snapshot-${format}.base64`, import.meta.url);
+
+test('this format has a sample', () => {
+  const source = packSource({
+    files: [{ name: 'meter.stdf', text: METER_RULES }],
+    options: { encoding: 'json', ...LOCAL_LIMITS },
+  });
+  const state = SegmentState.empty(NAME, compileEngine, { ...source, generation: 1, routingSince: 1 });
+  state.apply(entry(1, 10, REQUEST));
+  state.apply(entry(2, 20));
+  // The bytes of a compressed program depend on zlib, so the sample is compared by what it holds.
+  const facts = (each) => [each.position, each.unwritten.length, each.partition.snapshot()];
+  const sample = Buffer.from(readFileSync(sampleOf(SNAPSHOT_FORMAT), 'utf8'), 'base64');
+  expect(facts(SegmentState.restore(NAME, compileEngine, sample))).toEqual(facts(state));
+});
+
+test.for(Array.from({ length: SNAPSHOT_FORMAT }, (_, i) => i + 1))('a snapshot of format %i opens whole', (format) => {
+  const state = SegmentState.restore(
+    NAME,
+    compileEngine,
+    Buffer.from(readFileSync(sampleOf(format), 'utf8'), 'base64'),
+  );
+  expect(state.hasApplied(entry(2, 20).chunk)).toBe(true);
+  state.apply(entry(3, 1000, REQUEST));
+  state.apply(entry(4, 80));
+  state.apply({ epoch: 7, elapsedMs: 0, finish: true });
+  expect(state.unwritten.flatMap(({ parts }) => parts.map(({ data }) => JSON.parse(data)))).toMatchObject([
+    { _stream: 'meter', v: 10 },
+    { _stream: 'meter', v: 80, level: 12.5 },
+    { _stream: 'sums', sum: 110, n: 3 },
+  ]);
+});
