@@ -5,6 +5,7 @@ import { causeOf, UserError } from '../lib/user-error.ts';
 import { defineOperator } from './commands/operator.ts';
 import { defineRoles } from './commands/roles.ts';
 import { defineRuleCommands } from './commands/rules.ts';
+import { defineSend } from './commands/send.ts';
 import { defineSql } from './commands/sql.ts';
 import { defineStatus } from './commands/status.ts';
 import { defineTap } from './commands/tap.ts';
@@ -22,6 +23,7 @@ const program = new Command('stdf')
 
 defineRuleCommands(program);
 defineUp(program);
+defineSend(program);
 defineStatus(program);
 defineTap(program);
 defineSql(program);

@@ -33,6 +33,7 @@ export async function startInputs(gateway: Gateway, options: InputOptions, log: 
 
   return {
     serve(demands) {
+      http.serve(demands);
       if (!isClosed) keepOnly(new Map(demands.flatMap((demand) => [...inputsFor(demand, surroundings)])));
     },
     status: () => [http, ...open.values()].map((input) => input.meter.status()),

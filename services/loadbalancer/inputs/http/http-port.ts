@@ -3,6 +3,7 @@ import { HTTP_IDLE_MS, MAX_GREETING_MS, MAX_HEADER_BYTES, MAX_UPLOAD_MS, SECOND_
 import type { Routes } from '../../../lib/runtime/health.ts';
 import { listen } from '../../../lib/runtime/listen.ts';
 import { reloadTls, serverTls } from '../../../lib/runtime/tls.ts';
+import type { Demand } from '../../gateway.ts';
 import { guardPort } from '../guard-port.ts';
 import { type Input, Meter, type Surroundings } from '../input.ts';
 import { Reception } from './reception.ts';
@@ -11,6 +12,10 @@ export interface HttpOptions {
   readonly httpPort: number;
   readonly senderToken?: string;
   readonly routes: Routes;
+}
+
+export interface HttpInput extends Input {
+  serve(demands: readonly Demand[]): void;
 }
 
 const SERVER_OPTIONS = {
@@ -23,7 +28,7 @@ const SERVER_OPTIONS = {
   requireHostHeader: false,
 };
 
-export async function startHttp(surroundings: Surroundings, options: HttpOptions): Promise<Input> {
+export async function startHttp(surroundings: Surroundings, options: HttpOptions): Promise<HttpInput> {
   const server = await createHttpServer(surroundings);
   const port = await listen(server, 'HTTP', surroundings.host, options.httpPort);
   const meter = new Meter({ kind: 'http', address: String(port) }, surroundings.log);
@@ -36,6 +41,9 @@ export async function startHttp(surroundings: Surroundings, options: HttpOptions
     });
   return {
     meter,
+    serve(demands) {
+      reception.demands = demands;
+    },
     async close() {
       server.close();
       await reception.close();

@@ -1,23 +1,17 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { outlineOf } from '../../../lib/formats/framing-outline.ts';
 import type { Source } from '../../../lib/formats/run.ts';
 import { ANSWER_MS, INFLUX_ANSWER_MS, MAX_IDEMPOTENCY_KEY_LENGTH, TICK_MS } from '../../../lib/limits.ts';
-import type { Entrance, Gateway, Identity } from '../../gateway.ts';
+import type { Demand, Entrance, Gateway } from '../../gateway.ts';
 import { type Meter, senderOf } from '../input.ts';
-import { answerReceipt, answerRefusal, Refusal } from './answers.ts';
+import { answerJson, answerReceipt, answerRefusal, Refusal } from './answers.ts';
 import { Bodies } from './bodies.ts';
 import { Credentials } from './credentials.ts';
-import {
-  answerInfluxProbe,
-  answerInfluxQuery,
-  answerInfluxWrite,
-  guessPrecision,
-  INFLUX_WRITE_PATHS,
-  precisionOf,
-} from './influx.ts';
+import { answerInfluxProbe, answerInfluxQuery, answerInfluxWrite, INFLUX_WRITE_PATHS } from './influx.ts';
 import { RequestQueue, type Submission } from './queue.ts';
+import { DATA_PATH, DATASETS_PATH, sourceOf, unknownSource } from './sources.ts';
 
-const DATA_PATH = '/v1/data/';
 const CLOSING_POLL_MS = 10;
 const NO_TOKEN = new Refusal(401, 'the sender token is missing or wrong; give it as "Authorization: Bearer TOKEN"');
 const NOT_READY = new Refusal(503, 'this loadbalancer is not ready; try again');
@@ -25,6 +19,7 @@ const BAD_KEY = new Refusal(400, `an Idempotency-Key may have ${MAX_IDEMPOTENCY_
 
 /** Decides what each request is, and sees it through to its answer. */
 export class Reception {
+  demands: readonly Demand[] = [];
   readonly #gateway: Gateway;
   readonly #meter: Meter;
   readonly #credentials: Credentials | undefined;
@@ -51,6 +46,7 @@ export class Reception {
     if (this.#credentials?.admits(request, query) === false) this.#refuse(response, NO_TOKEN);
     else if (path === '/query') this.#query(request, response, query);
     else if (isWrite) this.#write(request, response, path, query);
+    else if (path === DATASETS_PATH) this.#describeDatasets(response);
     else if (path.startsWith(DATA_PATH) || INFLUX_WRITE_PATHS.has(path)) {
       this.#refuse(response, new Refusal(405, 'send data with POST'));
     } else answerRefusal(response, new Refusal(404, `send data with POST to ${DATA_PATH}DATASET`));
@@ -65,40 +61,46 @@ export class Reception {
   }
 
   #write(request: IncomingMessage, response: ServerResponse, path: string, query: string): void {
-    const { headers } = request;
-    const key = headers['idempotency-key'] as string | undefined;
-    const precision = INFLUX_WRITE_PATHS.has(path) ? precisionOf(path, new URLSearchParams(query)) : undefined;
-    if (precision instanceof Refusal || (key !== undefined && key.length > MAX_IDEMPOTENCY_KEY_LENGTH)) {
-      this.#refuse(response, precision instanceof Refusal ? precision : BAD_KEY);
+    const key = request.headers['idempotency-key'] as string | undefined;
+    if (key !== undefined && key.length > MAX_IDEMPOTENCY_KEY_LENGTH) {
+      this.#refuse(response, BAD_KEY);
       return;
     }
-    const dataset = path.startsWith(DATA_PATH) ? unescaped(path.slice(DATA_PATH.length)) : undefined;
-    const sender = senderOf(request.socket.remoteAddress);
     this.#bodies.read(request, (body) => {
       if (body instanceof Refusal) return this.#refuse(response, body);
-      const unit = precision === 'auto' ? guessPrecision(body) : precision;
-      const source: Source = { kind: 'http', dataset, url: path, headers, sender, precision: unit };
-      this.#enqueue(response, source, body, key ? { kind: 'request', key } : undefined);
+      const source = sourceOf(request, path, query, body);
+      const refusal = source instanceof Refusal ? source : this.#enqueue(response, source, body, key);
+      if (refusal === undefined) return;
+      this.#bodies.release(body);
+      this.#refuse(response, refusal);
     });
   }
 
-  #enqueue(response: ServerResponse, source: Source, body: Buffer, identity: Identity | undefined): void {
-    const entrance = this.#isClosing ? undefined : this.#gateway.find(source);
-    if (entrance === undefined) {
-      this.#bodies.release(body);
-      this.#refuse(response, this.#gateway.ready && !this.#isClosing ? unknown(source) : NOT_READY);
-      return;
-    }
-    const isInflux = source.precision !== undefined;
-    const answer: Submission['answer'] = (outcome) => {
-      if (outcome instanceof Refusal) this.#refuse(response, outcome);
-      else if (isInflux) answerInfluxWrite(response, outcome);
-      else answerReceipt(response, outcome);
+  #enqueue(response: ServerResponse, source: Source, body: Buffer, key: string | undefined): Refusal | undefined {
+    if (this.#isClosing) return NOT_READY;
+    const entrance = this.#gateway.find(source);
+    if (entrance === undefined) return this.#gateway.ready ? unknownSource(source) : NOT_READY;
+    const isInflux = source.precision !== undefined && INFLUX_WRITE_PATHS.has(source.url ?? '');
+    const submission: Submission = {
+      source,
+      identity: key ? { kind: 'request', key } : undefined,
+      patienceMs: isInflux ? INFLUX_ANSWER_MS : ANSWER_MS,
+      answer: (outcome) => {
+        if (outcome instanceof Refusal) this.#refuse(response, outcome);
+        else if (isInflux) answerInfluxWrite(response, outcome);
+        else answerReceipt(response, outcome);
+      },
     };
-    this.#queueOf(entrance).add(
-      { source, identity, patienceMs: isInflux ? INFLUX_ANSWER_MS : ANSWER_MS, answer },
-      body,
+    this.#queueOf(entrance).add(submission, body);
+    return undefined;
+  }
+
+  #describeDatasets(response: ServerResponse): void {
+    const datasets = this.demands.flatMap(({ ruleSet, rules }) =>
+      rules.datasets.map((each) => outlineOf(ruleSet, each)),
     );
+    if (this.#gateway.ready) answerJson(response, 200, { datasets });
+    else answerRefusal(response, NOT_READY);
   }
 
   #query(request: IncomingMessage, response: ServerResponse, query: string): void {
@@ -130,19 +132,5 @@ export class Reception {
     this.#meter.refuse(refusal.message, senderOf(response.req.socket?.remoteAddress));
     if (this.#isClosing) response.setHeader('Connection', 'close');
     answerRefusal(response, refusal);
-  }
-}
-
-function unknown({ dataset, url, precision }: Source): Refusal {
-  if (dataset !== undefined) return new Refusal(404, `no dataset is named ${JSON.stringify(dataset)}`);
-  if (precision !== undefined) return new Refusal(404, 'no dataset takes line protocol; give one "format => influx"');
-  return new Refusal(404, `no dataset matches the URL ${JSON.stringify(url)}; try ${DATA_PATH}DATASET`);
-}
-
-function unescaped(name: string): string {
-  try {
-    return name.includes('%') ? decodeURIComponent(name) : name;
-  } catch {
-    return name;
   }
 }

@@ -1,0 +1,93 @@
+import { createInterface } from 'node:readline';
+import { Readable } from 'node:stream';
+import { z } from 'zod';
+import { parseLayout, splitContext } from '../../lib/formats/context.ts';
+import { TOO_LONG } from '../../lib/formats/frame/framer.ts';
+import type { FramingOutline } from '../../lib/formats/framing-outline.ts';
+import { DEAD_STREAM } from '../../lib/rules/model.ts';
+import type { InputFile } from '../run/input-file.ts';
+import { counted } from '../wording.ts';
+import { type NamedFile, NEWLINE, shareOf } from './files.ts';
+import { Packer } from './packer.ts';
+import type { Cargo, Piece } from './sender.ts';
+
+/** A table's export has nulls, and no `_stream`. */
+const text = z.string().nullish();
+const LETTER = z.object({
+  reason: z.string(),
+  dataset: text,
+  message: text,
+  raw: text,
+  raw_base64: text,
+  context: text,
+});
+const CONTEXT = z.tuple([z.object({ columns: z.array(z.string()).optional() }), z.record(z.string(), z.string())]);
+type Letter = z.infer<typeof LETTER>;
+
+/** The records of dead letters, each with what it needs to be read as it was the first time. */
+export function deadLetterCargo(files: readonly NamedFile[], outlines: readonly FramingOutline[]): Cargo {
+  const passedOver = new Map<string, number>();
+  const passOver = (why: string): void => void passedOver.set(why, (passedOver.get(why) ?? 0) + 1);
+  const packer = new Packer();
+
+  function pack(letter: Letter, fallback: string | undefined): void {
+    const dataset = letter.dataset || fallback;
+    const formats = outlines
+      .filter(({ name }) => dataset === undefined || name === dataset)
+      .map(({ format }) => format);
+    const objection = objectionTo(letter) ?? (formats.length === 0 && `no dataset is named ${JSON.stringify(dataset)}`);
+    if (objection) {
+      passOver(objection);
+      return;
+    }
+    const record = letter.raw_base64 ? Buffer.from(letter.raw_base64, 'base64') : Buffer.from(letter.raw ?? '');
+    const address = { dataset, context: letter.context ?? '', isText: formats.every(({ kind }) => kind !== 'binary') };
+    // A broken frame would shift all that follow it.
+    if (address.isText) packer.add(address, Buffer.concat([record, NEWLINE]));
+    else packer.addAlone(address, record);
+  }
+
+  async function* pieces(): AsyncGenerator<Piece> {
+    for (const { dataset, file } of files) {
+      for await (const line of linesOf(file)) {
+        const letter = letterIn(line);
+        if (letter) pack(letter, dataset);
+        else if (line.trim() !== '') passOver('not a dead letter');
+        yield* packer.take();
+      }
+    }
+    packer.seal();
+    yield* packer.take();
+  }
+
+  return {
+    pieces: pieces(),
+    share: () => shareOf(files),
+    remarks: () => [...passedOver].map(([why, count]) => `passed over ${counted(count, 'line')}: ${why}`),
+  };
+}
+
+function objectionTo({ reason, message }: Letter): string | undefined {
+  if (reason === 'late') return 'late, but its other actions have happened';
+  if (reason === 'rejected') return 'a row that the destination refused, not a record';
+  return message === TOO_LONG.message ? 'too long, so only its start was kept' : undefined;
+}
+
+function letterIn(line: string): Letter | undefined {
+  try {
+    const row = JSON.parse(line);
+    const letter = (row._stream ?? DEAD_STREAM.name) === DEAD_STREAM.name ? LETTER.parse(row) : undefined;
+    const [layout, values] = splitContext(letter?.context ?? '');
+    CONTEXT.parse([parseLayout(layout), JSON.parse(values || '{}')]);
+    return letter;
+  } catch {
+    return undefined;
+  }
+}
+
+function linesOf(file: InputFile): AsyncIterable<string> {
+  async function* copies(): AsyncGenerator<Buffer> {
+    for await (const chunk of file.chunks()) yield Buffer.from(chunk);
+  }
+  return createInterface({ input: Readable.from(copies(), { highWaterMark: 1 }), crlfDelay: Infinity });
+}

@@ -1,0 +1,45 @@
+/** All that a sender needs to cut a file into whole records, as JSON. It tells nothing of what the rules do with them. */
+import type { Dataset, Field, Format } from '../rules/model.ts';
+
+export interface FramingOutline {
+  readonly name: string;
+  readonly ruleSet: string;
+  readonly format: Format;
+  readonly fields: readonly Pick<Field, 'name' | 'type' | 'from'>[];
+  readonly matches: readonly {
+    readonly measurement?: string;
+    readonly header?: { readonly bytes: readonly number[]; readonly bits: number };
+  }[];
+}
+
+export function outlineOf(ruleSet: string, { name, format, fields, matches }: Dataset): FramingOutline {
+  return {
+    name,
+    ruleSet,
+    format,
+    fields: fields.map(({ name, type, from }) => ({ name, type, from })),
+    matches: matches.map(({ measurement, header }) => ({
+      measurement,
+      header: header && { bytes: [...header.bytes], bits: header.bits },
+    })),
+  };
+}
+
+/** Enough of a dataset for an intake. */
+export function datasetOf({ name, format, fields, matches }: FramingOutline): Dataset {
+  return {
+    name,
+    format,
+    fields: fields.map((field) => ({ ...field, missing: [] })),
+    matches: matches.map(({ measurement, header }) => ({
+      measurement,
+      header: header && { bytes: Uint8Array.from(header.bytes), bits: header.bits },
+    })),
+    key: [],
+    time: 0,
+    correlations: [],
+    routingKeyLength: 0,
+    stateful: false,
+    clauses: [],
+  };
+}
