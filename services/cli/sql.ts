@@ -11,7 +11,7 @@ interface SqlSettings {
 }
 
 export async function printSql(paths: readonly string[], { schema, user, to }: SqlSettings): Promise<void> {
-  const { rules, diagnostics } = compileRules(await readRuleFiles(paths));
+  const { rules, diagnostics } = compileRules(readRuleFiles(paths));
   if (rules === undefined) {
     throw new UserError(summariseDiagnostic(diagnostics.filter(({ severity }) => severity === 'error')[0]));
   }
