@@ -4,8 +4,8 @@ import { type Diagnostic, formatDiagnostic } from '../lib/rules/diagnostic.ts';
 import type { Rules } from '../lib/rules/model.ts';
 import { readRuleFiles } from '../lib/runtime/rule-files.ts';
 import { causeOf, UserError } from '../lib/user-error.ts';
+import { counted } from '../lib/wording.ts';
 import { coloursFor } from './colours.ts';
-import { counted } from './wording.ts';
 
 const blocksOf = (diagnostics: readonly Diagnostic[], stream?: NodeJS.WriteStream): string =>
   diagnostics.map((diagnostic) => `${formatDiagnostic(diagnostic, stream && coloursFor(stream))}\n\n`).join('');

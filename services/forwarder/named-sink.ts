@@ -1,7 +1,7 @@
 import type { Encoding } from '../lib/formats/block.ts';
 import { encodingOf, type Target, targetOf } from '../lib/formats/output-format.ts';
 import type { Stream } from '../lib/rules/model.ts';
-import { printable } from '../lib/runtime/log.ts';
+import { printable } from '../lib/runtime/printable.ts';
 import { messageOf, UserError } from '../lib/user-error.ts';
 import { Unfit } from './destination.ts';
 import type { BeforeCommit, Outcome, Parcel, Sink, SinkContext } from './sink.ts';

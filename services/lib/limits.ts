@@ -170,8 +170,8 @@ export const PROBLEM_PERSISTS_MS = 2 * SECOND_MS;
 /** Keys of one dataset that are plotted, and fields of each. */
 export const MAX_REPORT_KEYS = 12;
 export const MAX_REPORT_FIELDS = 32;
-/** For one key and one verdict, such as `dropped: spike`. Further verdicts of a key are sampled together. */
-export const MAX_REPORT_READINGS = 2000;
+/** Of one verdict, such as `dropped: spike`, shared among a dataset's keys. Further verdicts are sampled together. */
+export const MAX_REPORT_READINGS = 24_000;
 export const MAX_REPORT_VERDICTS = 8;
 
 // The Kubernetes operator

@@ -143,7 +143,7 @@ test('the destination is unreachable', async () => {
   await site.whole(1);
   const held = site.post(readings('a', [60]));
   const said = await site.tells(/cannot write to http:\S+\/rows: .*(ECONNREFUSED|refused).*; check that it runs/);
-  expect(said).not.toContain('hunter2');
+  expect(said).not.toMatch(/hunter2|healthy|cannot write.*cannot write/);
 
   const destination = createServer((request, response) => request.resume().on('end', () => response.end()));
   destination.listen(port, '127.0.0.1');

@@ -2,7 +2,7 @@ import { basename } from 'node:path';
 import { compileOrThrow } from '../../lib/rules/compile.ts';
 import { showAtom } from '../../lib/rules/terms/show.ts';
 import { printable } from '../../lib/runtime/printable.ts';
-import { counted } from '../wording.ts';
+import { counted } from '../../lib/wording.ts';
 import { atomFor, type Guess, type GuessedField, guess } from './guess.ts';
 import { readSample, type Sample } from './sample.ts';
 

@@ -3,16 +3,27 @@ import type { Problem } from '../../lib/cluster/problems.ts';
 import type { LoadbalancerStatus, RuleSetStatus } from '../../lib/cluster/status.ts';
 import type { Tally } from '../../lib/engine/contract.ts';
 import { totalOf } from '../../lib/engine/counts.ts';
-import { bytes, count, datasetLabel, duration, handoverText, plural, rate } from '../../lib/page/wording.ts';
 import { printable } from '../../lib/runtime/printable.ts';
-import { colours, table } from './terminal.ts';
+import {
+  bytes,
+  counted,
+  datasetLabel,
+  duration,
+  grouped,
+  handoverText,
+  rate,
+  stateInWords,
+} from '../../lib/wording.ts';
+import { coloursFor } from '../colours.ts';
+import { table } from './table.ts';
 
+const colours = coloursFor(process.stdout);
 const RECENT_ROWS = 5;
-const SEVERITY_COLOURS = { error: colours.red, warning: colours.yellow, note: colours.cyan };
+const TONES = { good: colours.green, error: colours.red, warning: colours.yellow, note: colours.cyan };
 
 export function statusText(status: AdminStatus): string {
   const { cluster, nowMs, startedMs, problems, loadbalancers, ruleSets, showsRecords } = status;
-  const verdict = problems.length === 0 ? colours.green('no problems') : plural(problems.length, 'finding');
+  const verdict = problems.length === 0 ? colours.green('no problems') : counted(problems.length, 'finding');
   const blocks = [
     [`${colours.bold(`Cluster ${printable(cluster)}`)}, up ${duration(nowMs - startedMs)}: ${verdict}`],
     problems.map(problemLine),
@@ -27,7 +38,7 @@ export function statusText(status: AdminStatus): string {
 }
 
 function problemLine({ severity, message }: Problem): string {
-  return `${SEVERITY_COLOURS[severity](`${severity}:`)} ${printable(message)}`;
+  return `${TONES[severity](`${severity}:`)} ${printable(message)}`;
 }
 
 function loadbalancerTables(loadbalancers: readonly LoadbalancerStatus[]): string[][] {
@@ -35,18 +46,18 @@ function loadbalancerTables(loadbalancers: readonly LoadbalancerStatus[]): strin
     name,
     pushingBack.length > 0 ? 'pushing back' : 'active',
     rate(recordsPerSecond),
-    count(records),
-    count(inFlight),
+    grouped(records),
+    grouped(inFlight),
   ]);
   const inputs = loadbalancers.flatMap(({ name, inputs }) =>
     inputs.map((input) => [
       `${input.kind} ${input.address}`,
       name,
       input.error === undefined ? 'up' : 'down',
-      count(input.messages),
+      grouped(input.messages),
       bytes(input.bytes),
-      count(input.refused),
-      count(input.lost),
+      grouped(input.refused),
+      grouped(input.lost),
     ]),
   );
   return [
@@ -56,14 +67,14 @@ function loadbalancerTables(loadbalancers: readonly LoadbalancerStatus[]): strin
 }
 
 function ruleSetBlocks(ruleSet: RuleSetStatus, nowMs: number): string[][] {
-  const { name, state, files, version, destination, counts, handovers } = ruleSet;
+  const { name, files, version, destination, counts, handovers } = ruleSet;
   const source = version === '' ? 'no rules' : `${files.map((file) => file.name).join(', ')} (${version})`;
-  const colour = state === 'healthy' ? colours.green : state === 'unavailable' ? colours.red : colours.yellow;
+  const [state, tone] = stateInWords(ruleSet);
   const flow = `${rate(ruleSet.recordsInPerSecond)} in, ${rate(ruleSet.recordsOutPerSecond)} out to ${destination.url}`;
   return [
     [
-      `${colours.bold(`Rule set ${printable(name)}`)}: ${colour(state)}, ${printable(source)}`,
-      ...(version === '' ? [] : [printable(`${flow}, ${plural(destination.rows, 'row')} written`)]),
+      `${colours.bold(`Rule set ${printable(name)}`)}: ${TONES[tone](state)}, ${printable(source)}`,
+      ...(version === '' ? [] : [printable(`${flow}, ${counted(destination.rows, 'row')} written`)]),
     ],
     nodeTable(ruleSet),
     datasetTable(ruleSet),
@@ -89,22 +100,22 @@ function nodeTable({ nodes }: RuleSetStatus): string[] {
       node.forwarder ? `${node.state}, forwarder` : node.state,
       `${Math.round(100 * node.load)}%`,
       rate(node.recordsPerSecond),
-      count(node.segments.length),
-      count(node.peerSegments.length),
-      count(node.offloaded),
-      count(node.keys),
+      grouped(node.segments.length),
+      grouped(node.peerSegments.length),
+      grouped(node.offloaded),
+      grouped(node.keys),
       bytes(node.stateBytes),
     ]),
   );
 }
 
 function datasetTable({ counts }: RuleSetStatus): string[] {
-  const reasons = (tallies: readonly Tally[]): string[] => tallies.map((each) => `${each.name} ${count(each.count)}`);
+  const reasons = (tallies: readonly Tally[]): string[] => tallies.map((each) => `${each.name} ${grouped(each.count)}`);
   return table(
     ['DATASET', '>IN', '>PASSED', '>KEPT', '>DROPPED', '>DEAD', 'REASONS'],
     counts.datasets.map(({ name, received, passed, kept, dropped, dead }) => [
       datasetLabel(name),
-      ...[received, passed, kept, totalOf(dropped), totalOf(dead)].map(count),
+      ...[received, passed, kept, totalOf(dropped), totalOf(dead)].map(grouped),
       [...reasons(dropped), ...reasons(dead)].join(', '),
     ]),
   );
@@ -118,7 +129,7 @@ function clauseTable({ datasets, files, counts }: RuleSetStatus): string[] {
       const matches = counts.datasets.find((each) => each.name === name)?.clauses;
       return clauses.map(({ file, line }, i) => [
         `${file.split('/').at(-1)}:${line}`,
-        count(matches?.[i] ?? 0),
+        grouped(matches?.[i] ?? 0),
         lines.get(file)?.[line - 1]?.trim().replaceAll('\t', ' ') ?? '',
       ]);
     }),

@@ -1,11 +1,12 @@
 import { once } from 'node:events';
 import { createInterface } from 'node:readline';
 import type { Decision } from '../../lib/engine/contract.ts';
+import { coloursFor } from '../colours.ts';
 import type { AdminSettings } from '../commands/admin-settings.ts';
 import { formatDecision } from '../format-decision.ts';
 import { AdminClient } from './admin-client.ts';
-import { colours } from './terminal.ts';
 
+const colours = coloursFor(process.stdout);
 const OUTCOME_COLOURS = { kept: colours.green, passed: colours.cyan, dropped: colours.yellow, dead: colours.red };
 
 export interface TapSettings extends AdminSettings {

@@ -1,9 +1,9 @@
 import { addCounts, NO_COUNTS } from '../../lib/engine/counts.ts';
 import { printable } from '../../lib/runtime/printable.ts';
 import { UserError } from '../../lib/user-error.ts';
+import { counted } from '../../lib/wording.ts';
 import { loadRules } from '../check.ts';
 import { coloursFor } from '../colours.ts';
-import { counted } from '../wording.ts';
 import { judge } from './judge.ts';
 
 export function runTests(paths: readonly string[]): void {

@@ -1,5 +1,5 @@
 import { MIB } from '../../lib/limits.ts';
-import { counted, grouped } from '../wording.ts';
+import { counted, grouped } from '../../lib/wording.ts';
 import type { InputFile } from './input-file.ts';
 
 const REDRAW_MS = 200;

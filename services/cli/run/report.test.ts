@@ -24,7 +24,7 @@ test('a long run is thinned evenly, and its rare drops all stay', () => {
   expect(timesOf('spike')).toEqual([7, 30_007, 60_007, 90_007]);
   const common = timesOf('unchanged');
   expect(common.length).toBeLessThanOrEqual(MAX_REPORT_READINGS);
-  expect(Math.max(...[...common, 100_000].slice(1).map((time, i) => time - common[i]))).toBeLessThan(100);
+  expect(Math.max(...[...common, 100_000].slice(1).map((time, i) => time - common[i]))).toBeLessThan(10);
 });
 
 test('only the first keys are followed, and no key can end the script that holds it', () => {

@@ -18,10 +18,10 @@ class EvenSample<Item> {
   offered = 0;
   #stride = 1;
 
-  offer(make: () => Item): void {
+  offer(capacity: number, make: () => Item): void {
     if (this.offered++ % this.#stride !== 0) return;
     this.items.push(make());
-    if (this.items.length <= MAX_REPORT_READINGS) return;
+    if (this.items.length <= capacity) return;
     this.items = this.items.filter((_, i) => i % 2 === 0);
     this.#stride *= 2;
   }
@@ -65,12 +65,8 @@ export class Report {
     const verdicts = entry(keys, key, (): Verdicts => new Map());
     const verdict = verdictOf(decision);
     const group = verdicts.has(verdict) || verdicts.size < MAX_REPORT_VERDICTS ? verdict : outcome;
-    entry(verdicts, group, () => new EvenSample()).offer(() => ({
-      timeMs,
-      outcome,
-      reason,
-      record: numbersOf(record),
-    }));
+    const sample = entry(verdicts, group, () => new EvenSample());
+    sample.offer(MAX_REPORT_READINGS / keys.size, () => ({ timeMs, outcome, reason, record: numbersOf(record) }));
   }
 }
 

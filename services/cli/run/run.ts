@@ -7,10 +7,10 @@ import { checkInput, LOCAL_LIMITS, runLocally } from '../../lib/engine/local-run
 import { TICK_MS } from '../../lib/limits.ts';
 import type { Rules } from '../../lib/rules/model.ts';
 import { UserError } from '../../lib/user-error.ts';
+import { counted } from '../../lib/wording.ts';
 import { loadRules } from '../check.ts';
 import { coloursFor } from '../colours.ts';
 import { formatDecision } from '../format-decision.ts';
-import { counted } from '../wording.ts';
 import { InputFile } from './input-file.ts';
 import { isDead, OutputFile, type OutputSettings, openOutput, print } from './output.ts';
 import { Progress } from './progress.ts';

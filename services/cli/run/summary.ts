@@ -3,7 +3,7 @@ import { totalOf } from '../../lib/engine/counts.ts';
 import { CR, LF } from '../../lib/formats/ascii.ts';
 import { DEAD_STREAM, type DeadReason } from '../../lib/rules/model.ts';
 import { printable } from '../../lib/runtime/printable.ts';
-import { counted, grouped } from '../wording.ts';
+import { counted, grouped } from '../../lib/wording.ts';
 import { InputFile } from './input-file.ts';
 
 const SHOWN_CAUSES = 5;

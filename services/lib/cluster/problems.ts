@@ -2,8 +2,8 @@
 import type { DatasetCounts, Tally } from '../engine/contract.ts';
 import { totalOf } from '../engine/counts.ts';
 import { PROBLEM_GRACE_MS } from '../limits.ts';
-import { plural } from '../page/wording.ts';
 import type { DeadReason } from '../rules/model.ts';
+import { counted } from '../wording.ts';
 import type { ClusterStatus, LoadbalancerStatus, NodeStatus, RuleSetStatus } from './status.ts';
 import { best, sum } from './totals.ts';
 
@@ -171,11 +171,12 @@ function* outputProblems({ name, destination, counts }: RuleSetStatus): Iterable
   const { url, error, rows, rejected } = destination;
   if (error !== undefined) {
     const step = 'check that it runs, and its URL and password: senders are held back until then';
-    yield problem('destination_down', name, `cannot write to ${url}: ${firstLine(error)}`, step);
+    // The error names its URL, which may be that of the dead letters.
+    yield problem('destination_down', name, firstLine(error), step);
   }
   if (rejected > NOTABLE_SHARE * rows) {
     const step = 'the `rejected` dead letters give its reasons';
-    yield problem('rows_rejected', name, `${url} refused ${plural(rejected, 'row')}`, step);
+    yield problem('rows_rejected', name, `${url} refused ${counted(rejected, 'row')}`, step);
   }
   for (const dataset of counts.datasets) yield* datasetProblems(dataset);
 }
@@ -212,7 +213,7 @@ function* inputProblems({ name, inputs }: LoadbalancerStatus): Iterable<Problem>
       );
     }
     if (refused > NOTABLE_SHARE * messages) {
-      const cause = `${member('loadbalancer', name)} turned away ${plural(refused, 'message')} on ${input}`;
+      const cause = `${member('loadbalancer', name)} turned away ${counted(refused, 'message')} on ${input}`;
       yield problem(
         'input_refusing',
         subject,
@@ -221,7 +222,7 @@ function* inputProblems({ name, inputs }: LoadbalancerStatus): Iterable<Problem>
       );
     }
     if (lost > 0) {
-      const cause = `${member('loadbalancer', name)} had no room for ${plural(lost, 'datagram')} on ${input}`;
+      const cause = `${member('loadbalancer', name)} had no room for ${counted(lost, 'datagram')} on ${input}`;
       yield problem('datagrams_lost', subject, cause, 'add capacity, or send over TCP, which can be slowed down');
     }
   }

@@ -1,8 +1,6 @@
 import { type Logger, pino } from 'pino';
 import { printable } from './printable.ts';
 
-export { printable };
-
 /** `info` is always shown. `-v` adds `verbose`, `-vv` `debug`, and `-vvv` `trace`. */
 export type Log = Logger<'verbose'>;
 

@@ -2,8 +2,8 @@ import type { DatasetOutline } from '../../cluster/status.ts';
 import type { DatasetCounts, DeadLetter } from '../../engine/contract.ts';
 import { totalOf } from '../../engine/counts.ts';
 import type { RuleFile } from '../../rules/model.ts';
+import { datasetLabel, grouped, share } from '../../wording.ts';
 import type { ReportData } from '../readings.ts';
-import { count, datasetLabel, share } from '../wording.ts';
 import { type Child, Choice, h, panel, table, update } from './dom.ts';
 import { colourOf } from './palette.ts';
 
@@ -15,6 +15,7 @@ export interface ReadingsView {
   show(dataset: DatasetOutline | undefined, counts: DatasetCounts): void;
 }
 
+const SHOWN_DEAD_LETTERS = 10;
 const NOTHING = { received: 0, passed: 0, kept: 0, dropped: [], dead: [], clauses: [] };
 
 /** What became of one dataset's records, and by which clause. */
@@ -82,7 +83,8 @@ function outcomes(counts: DatasetCounts): Child {
     { verdict: 'waiting', label: 'waiting for a join', amount: received - passed - totalOf(dropped) - totalOf(dead) },
   ].filter(({ amount }) => amount > 0);
   const paint = (verdict: string): string => `background: var(${colourOf(verdict, counts)})`;
-  const figure = (label: string, amount: number): Node => h('div', {}, h('dt', {}, label), h('dd', {}, count(amount)));
+  const figure = (label: string, amount: number): Node =>
+    h('div', {}, h('dt', {}, label), h('dd', {}, grouped(amount)));
   return [
     h(
       'dl',
@@ -108,7 +110,7 @@ function outcomes(counts: DatasetCounts): Child {
           {},
           h('i', { style: paint(part.verdict) }),
           h('span', {}, 'label' in part ? part.label : part.verdict),
-          h('b', {}, count(part.amount)),
+          h('b', {}, grouped(part.amount)),
           h('span', 'quiet', share(part.amount, received)),
         ),
       ),
@@ -131,7 +133,7 @@ function listing(file: RuleFile, dataset: DatasetOutline | undefined, { clauses:
       h(
         'span',
         { class: 'matches', style: starting.length > 0 ? `--share: ${(100 * part) / (total || 1)}%` : undefined },
-        starting.map((clause) => count(clause.matches)).join(' | '),
+        starting.map((clause) => grouped(clause.matches)).join(' | '),
       ),
       h('span', 'number', String(i + 1)),
       h('code', {}, text),
@@ -147,5 +149,5 @@ function deadLetters(letters: readonly DeadLetter[]): Child {
     message,
     h('code', {}, raw),
   ]);
-  return table(['Reason', 'Cause', 'Record'], rows.reverse());
+  return table(['Reason', 'Cause', 'Record'], rows.slice(-SHOWN_DEAD_LETTERS).reverse());
 }

@@ -6,7 +6,7 @@ import type {
   RuleSetStatus,
 } from '../../cluster/status.ts';
 import { sum } from '../../cluster/totals.ts';
-import { bytes, count, duration, handoverText, plural, rate } from '../wording.ts';
+import { bytes, counted, duration, grouped, handoverText, rate } from '../../wording.ts';
 import { type Child, h } from './dom.ts';
 
 const SHOWN_HANDOVERS = 6;
@@ -78,10 +78,10 @@ function inputCards(inputs: readonly InputStatus[]): Node[] {
       name,
       same.some(({ error }) => error !== undefined) && pill('down', 'error'),
       facts(
-        plural(total('messages'), 'message'),
+        counted(total('messages'), 'message'),
         bytes(total('bytes')),
-        total('refused') > 0 && `${count(total('refused'))} refused`,
-        total('lost') > 0 && `${count(total('lost'))} lost`,
+        total('refused') > 0 && `${grouped(total('refused'))} refused`,
+        total('lost') > 0 && `${grouped(total('lost'))} lost`,
       ),
     );
   });
@@ -95,7 +95,7 @@ function loadbalancerCard(
   return card(
     name,
     isPushingBack && pill('pushing back', 'warning'),
-    facts(rate(recordsPerSecond), `${count(inFlight)} in flight`),
+    facts(rate(recordsPerSecond), `${grouped(inFlight)} in flight`),
   );
 }
 
@@ -106,14 +106,14 @@ function nodeCard(node: NodeStatus, allSegments: number): Node {
     name,
     [
       state !== 'active' && pill(state, state === 'leaving' ? 'warning' : 'error'),
-      offloaded > 0 && pill(`${count(offloaded)} offloaded`, 'warning'),
+      offloaded > 0 && pill(`${grouped(offloaded)} offloaded`, 'warning'),
       forwarder && pill('forwarder', 'note'),
     ],
-    facts(rate(node.recordsPerSecond), plural(node.keys, 'key'), bytes(node.stateBytes)),
+    facts(rate(node.recordsPerSecond), counted(node.keys, 'key')),
     h('div', `meter${load > 1 ? ' over' : ''}`, h('i', { style: `width: ${Math.min(percent, 100)}%` })),
-    facts(`${percent}% of its maximum load`),
+    facts(`load ${percent}%`, bytes(node.stateBytes)),
     h('div', { class: 'segments', style: `background-image: ${segmentStripes(node, allSegments)}` }),
-    facts(plural(segments.length, 'segment'), `peer of ${count(peerSegments.length)}`),
+    facts(counted(segments.length, 'segment'), `peer of ${grouped(peerSegments.length)}`),
   );
 }
 
@@ -133,7 +133,7 @@ function destinationCard({ destination, nodes }: RuleSetStatus): Child {
   return card(
     url,
     error !== undefined && pill('down', 'error'),
-    facts(`${plural(rows, 'row')} written`, rejected > 0 && `${count(rejected)} refused`),
+    facts(`${counted(rows, 'row')} written`, rejected > 0 && `${grouped(rejected)} refused`),
     forwarders.length > 0 && facts(`through ${forwarders.join(', ')}`),
   );
 }

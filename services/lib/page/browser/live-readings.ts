@@ -1,7 +1,7 @@
 import type { DatasetOutline } from '../../cluster/status.ts';
 import type { DatasetCounts, Decision } from '../../engine/contract.ts';
+import { counted } from '../../wording.ts';
 import { plottableFields, type Reading, readingOf } from '../readings.ts';
-import { plural } from '../wording.ts';
 import { tap } from './admin-api.ts';
 import type { ReadingsView } from './dataset-view.ts';
 import { Choice, h, panel, update } from './dom.ts';
@@ -110,7 +110,7 @@ export class LiveReadings implements ReadingsView {
     const { length } = this.#readings;
     if (this.#fields.length === 0) return 'There are no numbers to plot.';
     if (this.#failure !== undefined) return `No readings: ${this.#failure}. Trying again.`;
-    if (this.#isWanted) return length > 0 ? `The last ${plural(length, 'sample')}.` : 'Waiting for a record.';
+    if (this.#isWanted) return length > 0 ? `The last ${counted(length, 'sample')}.` : 'Waiting for a record.';
     if (length > 0) return 'Paused. Drag to zoom, and double-click to go back.';
     return 'Start to see which readings of one key are kept and which dropped. Nodes work harder meanwhile.';
   }

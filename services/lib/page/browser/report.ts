@@ -1,8 +1,8 @@
 /** The page of `stdf run --report`. */
 import type { DatasetOutline } from '../../cluster/status.ts';
 import type { DatasetCounts } from '../../engine/contract.ts';
+import { counted, grouped } from '../../wording.ts';
 import type { KeyReadings, ReportData } from '../readings.ts';
-import { count, plural } from '../wording.ts';
 import { DatasetView, type ReadingsView } from './dataset-view.ts';
 import { Choice, h, masthead, panel, table } from './dom.ts';
 import { Plot } from './plot.ts';
@@ -38,8 +38,8 @@ class RecordedReadings implements ReadingsView {
     this.#controls.hidden = fields.length === 0;
     const amount =
       readings.length < records
-        ? `${count(readings.length)} of ${plural(records, 'record')}: common outcomes are thinned, rare ones are not`
-        : plural(records, 'record');
+        ? `${grouped(readings.length)} of ${counted(records, 'record')}: common outcomes are thinned, rare ones are not`
+        : counted(records, 'record');
     this.#note.textContent =
       fields.length === 0 ? 'There are no numbers to plot.' : `${amount}. Drag to zoom, and double-click to go back.`;
   }
@@ -47,7 +47,7 @@ class RecordedReadings implements ReadingsView {
 
 const data: ReportData = JSON.parse(document.getElementById('data')?.textContent ?? '');
 const datasets = new DatasetView(new RecordedReadings(data.plots));
-const streams = data.counts.streams.map((stream) => [stream.name, count(stream.count)]);
+const streams = data.counts.streams.map((stream) => [stream.name, grouped(stream.count)]);
 document.body.append(
   masthead(h('span', 'subject', `Report on ${data.files.map(({ name }) => name).join(', ')}`)),
   h('main', {}, datasets.element, streams.length > 0 && panel('Output', table(['Stream', 'Rows'], streams))),

@@ -1,7 +1,6 @@
 /** The coordinator's status page. */
 import type { AdminStatus } from '../../cluster/admin-status.ts';
-import type { RuleSetStatus } from '../../cluster/status.ts';
-import { duration } from '../wording.ts';
+import { duration, stateInWords } from '../../wording.ts';
 import { fetchStatus, hasToken, useToken } from './admin-api.ts';
 import { DatasetView } from './dataset-view.ts';
 import { Choice, h, masthead, update } from './dom.ts';
@@ -35,10 +34,6 @@ const main = h('main', {}, problems, tokenForm, ruleSetView);
 let latest: AdminStatus | undefined;
 let answeredAtMs = Date.now();
 
-function statePill({ state }: RuleSetStatus): Node {
-  return pill(state, state === 'healthy' ? 'good' : state === 'unavailable' ? 'error' : 'warning');
-}
-
 function draw(status: AdminStatus): void {
   const { cluster, ruleSets, showsRecords } = status;
   ruleSetChoice.offer(ruleSets.map(({ name }) => name));
@@ -48,7 +43,7 @@ function draw(status: AdminStatus): void {
   update(
     summary,
     h('span', 'subject', cluster),
-    ruleSet ? statePill(ruleSet) : pill('no rule sets', 'note'),
+    ruleSet ? pill(...stateInWords(ruleSet)) : pill('no rule sets', 'note'),
     h('span', 'quiet', `up ${duration(status.nowMs - status.startedMs)}`),
   );
   update(

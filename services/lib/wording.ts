@@ -1,17 +1,18 @@
 /** Figures in words, for the terminal and the browser alike. */
-import type { Handover } from '../cluster/status.ts';
+import type { Handover, RuleSetStatus } from './cluster/status.ts';
 
-export function count(value: number): string {
+/** With thousands separators. `toLocaleString` would load its tables, which takes longer than a small run. */
+export function grouped(value: number): string {
   return String(Math.round(value)).replace(/\B(?=(\d{3})+$)/g, ',');
 }
 
-export function plural(amount: number, noun: string): string {
-  return `${count(amount)} ${noun}${amount === 1 ? '' : 's'}`;
+export function counted(amount: number, noun: string): string {
+  return `${grouped(amount)} ${noun}${amount === 1 ? '' : 's'}`;
 }
 
 export function rate(perSecond: number): string {
   if (perSecond >= 1e6) return `${(perSecond / 1e6).toFixed(2)}M/s`;
-  return `${perSecond >= 0.05 && perSecond < 10 ? perSecond.toFixed(1) : count(perSecond)}/s`;
+  return `${perSecond >= 0.05 && perSecond < 10 ? perSecond.toFixed(1) : grouped(perSecond)}/s`;
 }
 
 /** It never rounds a few to none, or nearly all to all. */
@@ -39,5 +40,14 @@ export function datasetLabel(name: string): string {
 }
 
 export function handoverText({ reason, segments, from, to }: Handover): string {
-  return `${reason}: ${plural(segments, 'segment')}${from ? ` from ${from}` : ''} to ${to}`;
+  return `${reason}: ${counted(segments, 'segment')}${from ? ` from ${from}` : ''} to ${to}`;
+}
+
+/** A rule set's `state` is about its segments, and "healthy" would mislead while nothing can be written. */
+export function stateInWords({
+  state,
+  destination,
+}: RuleSetStatus): [text: string, tone: 'good' | 'warning' | 'error'] {
+  if (destination.error !== undefined) return ['held back by its destination', 'error'];
+  return [state, state === 'healthy' ? 'good' : state === 'unavailable' ? 'error' : 'warning'];
 }

@@ -1,8 +1,6 @@
 import { printable } from '../../lib/runtime/printable.ts';
 import { coloursFor } from '../colours.ts';
 
-export const colours = coloursFor(process.stdout);
-
 /** A heading that starts with `>` aligns its column to the right. With no rows there is no table. */
 export function table(headings: readonly string[], rows: readonly (readonly string[])[]): string[] {
   if (rows.length === 0) return [];
@@ -11,5 +9,5 @@ export function table(headings: readonly string[], rows: readonly (readonly stri
   const align = (cell: string, column: number): string =>
     headings[column].startsWith('>') ? cell.padStart(widths[column]) : cell.padEnd(widths[column]);
   const [head, ...body] = cells.map((row) => row.map(align).join('  ').trimEnd());
-  return [colours.dim(head), ...body];
+  return [coloursFor(process.stdout).dim(head), ...body];
 }
