@@ -1,5 +1,5 @@
 import { once } from 'node:events';
-import { readFileSync } from 'node:fs';
+import { readFileSync, writeFileSync } from 'node:fs';
 import https from 'node:https';
 import tls from 'node:tls';
 import { Consumer } from '@platformatic/kafka';
@@ -8,11 +8,12 @@ import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vit
 import { Unfit } from '../../services/forwarder/destination.ts';
 import { READINGS, readings, testOutlet } from '../support/blocks.ts';
 import { makeCertificates } from '../support/certificates.ts';
-import { destinationContract } from '../support/destination-contract.ts';
+import { destinationContract, scratchFile } from '../support/destination-contract.ts';
 import { startInfluxdb, startVersion2Front } from '../support/influxdb.ts';
 import { KAFKA_LOGIN, startKafka } from '../support/kafka.ts';
 import { startMosquitto } from '../support/mosquitto.ts';
 import { startPostgres } from '../support/postgres.ts';
+import { startStdf } from '../support/processes.ts';
 
 const certificates = makeCertificates();
 afterAll(certificates.remove);
@@ -24,6 +25,21 @@ async function expectWritten(url) {
   const { outlet, block } = testOutlet(url);
   await outlet.prepare([READINGS]);
   expect(await outlet.write([block(readings(0, 3))])).toMatchObject({ rows: 3, rejected: 0 });
+}
+
+/** Through the command, with the real encoders. */
+async function expectBackfilled({ url, read }) {
+  const [rules, input] = [scratchFile('readings.stdf'), scratchFile('readings.jsonl')];
+  const fields = 'sensor => string, time => time, n => integer, note => string';
+  const data = `data(readings) -> #{format => json, fields => #{${fields}}, key => sensor, time => time}.`;
+  writeFileSync(rules, `${data}\nfilter(readings, _, _) -> keep.\n`);
+  const row = { sensor: 'a b,c=d', time: '2026-01-01T00:00:00.123456789Z', n: -7, note: 'say "\\" 🌡' };
+  writeFileSync(input, `${JSON.stringify(row)}\n{"n":1}\n{"n":2}\n`);
+  const run = startStdf(['run', rules, input, '--to', url]);
+  expect(await run.exited, run.stderr).toBe(0);
+  const letter = (raw) => ({ _stream: '_dead', dataset: 'readings', reason: 'bad_record', raw });
+  const sorted = async () => (await read()).sort((a, b) => (a.raw ?? '').localeCompare(b.raw ?? ''));
+  await expect.poll(sorted, { timeout: 30_000 }).toMatchObject([row, letter('{"n":1}'), letter('{"n":2}')]);
 }
 
 describe('InfluxDB', () => {
@@ -46,12 +62,14 @@ describe('InfluxDB', () => {
         `influx2://127.0.0.1:${front.port}/${name}?org=the+plant&token=the-password`,
       ];
       const read = async () => [
-        ...(await influxdb.query('SELECT * FROM readings WHERE n >= 0', name)),
+        ...(await influxdb.query('SELECT * FROM readings WHERE n > -100', name)),
         ...(await influxdb.query('SELECT * FROM "_dead"', name)),
       ];
       return { ...influxdb, url: urls[version - 1], read };
     }
     destinationContract(open, { refused: { note: 1.5 } });
+
+    test('stdf run back-fills it', async () => expectBackfilled(await open()));
 
     test('wrong credentials are unfit', async () => {
       await expect(prepare((await open()).url.replace('the-password', 'wrong'))).rejects.toBeInstanceOf(Unfit);
@@ -90,6 +108,8 @@ describe('MQTT', () => {
   }
   describe('5', () => destinationContract(() => open(), { refused: { note: 'long'.repeat(600) } }));
   describe('3.1.1', () => destinationContract(() => open('3.1.1')));
+
+  test('stdf run back-fills it', async () => expectBackfilled(await open()));
 
   test('a message has its id, and a key cannot leave its level of the topic', async () => {
     const place = await open();
@@ -135,6 +155,8 @@ describe('Kafka', () => {
     return { ...kafka, url: `${kafka.url}/${topic}`, read };
   }
   destinationContract(open, { refused: { note: 'long'.repeat(300_000) } });
+
+  test('stdf run back-fills it', async () => expectBackfilled(await open()));
 
   test.each(['plain', 'scram-sha-256', 'scram-sha-512'])(
     'with TLS and %s, a record has its key and its id',

@@ -1,6 +1,6 @@
 import type { Column, ColumnType, Stream } from '../../lib/rules/model.ts';
 
-/** The last block that was written of each segment. No stream's name can start with an underscore. */
+/** The last block that was written of each segment. */
 export const POSITIONS: Stream = {
   name: '_stdf_positions',
   columns: [

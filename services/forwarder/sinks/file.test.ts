@@ -3,7 +3,7 @@ import { describe, expect, test } from 'vitest';
 import { readEnvelopes, readings, testOutlet } from '../../../test/support/blocks.ts';
 import { destinationContract, scratchFile } from '../../../test/support/destination-contract.ts';
 import { parseLines } from '../../../test/support/same-as-run.ts';
-import { crc16 } from '../envelope.ts';
+import { crc16 } from '../../lib/formats/crc16.ts';
 
 const numbersIn = (path) => parseLines(readFileSync(path, 'utf8')).map(({ n }) => n);
 
