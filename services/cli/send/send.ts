@@ -1,7 +1,7 @@
 import { SECOND_MS } from '../../lib/limits.ts';
 import { printable } from '../../lib/runtime/printable.ts';
 import { UserError } from '../../lib/user-error.ts';
-import { counted, grouped } from '../wording.ts';
+import { counted, grouped } from '../../lib/wording.ts';
 import { fileCargo, openFiles } from './files.ts';
 import { generatedPieces } from './load.ts';
 import { type Cargo, Sender } from './sender.ts';
