@@ -148,7 +148,7 @@ describe('over TLS, with passwords', () => {
 
   test('a topic that is made again is not taken for a repeat', async () => {
     await kafka.withAdmin((admin) => admin.deleteTopics({ topics: ['gates'] }));
-    await until('the topic', () => kafka.createTopic('gates'));
+    await until('the topic', () => kafka.createTopic('gates').then(() => true));
     await until('its messages', () => kafka.produce('gates', asMessages(readings('gates', 6, 4, 5))));
     expect(spell(await collector.awaitRows('gates', 30))).toEqual(exactly(readings('gates', 6, 1, 5)));
   });

@@ -39,13 +39,13 @@ function expectReadings(prefix, count) {
 test.each([
   ['influxdb', `username = "anyone"\npassword = "${TOKEN}"`],
   ['influxdb_v2', `token = "${TOKEN}"\norganization = "plant"\nbucket = "plant"`],
-])("Telegraf's %s output repeats no bad line, and loses nothing to an outage", async (plugin, login) => {
+])("Telegraf's %s output repeats no bad line, and counts once through an outage", async (plugin, login) => {
   const telegraf = await startTelegraf(`[[outputs.${plugin}]]\nurls = ["${cluster.url}"]\n${login}`);
   const write = (from, to) => telegraf.write(readings(plugin, 1, from, to).map(influxLine('air')).join(''));
   try {
     write(1, 2000);
     await collector.awaitRows(plugin, 2000);
-    expect(telegraf.log()).not.toMatch(/[EW]! \[(outputs|agent)/);
+    expect(telegraf.log()).not.toMatch(/E! |W! \[outputs/);
 
     telegraf.write(`air,sensor=${plugin} n="many" 1\n`);
     await until('Telegraf to tell of the bad line', () => telegraf.log().includes('partial write'));
@@ -59,7 +59,8 @@ test.each([
     await until('Telegraf to be refused', () => /503|unavailable/i.test(telegraf.log()));
     write(2201, 2300);
     collector.resume();
-    await until('every reading', () => new Set(collector.of(plugin).map(({ n }) => n)).size === 2300);
+    await until('the last reading', () => collector.of(plugin).some(({ n }) => n === 2300));
+    expectReadings(plugin, 2300);
   } finally {
     collector.resume();
     await telegraf.stop();

@@ -2,7 +2,7 @@
 import { once } from 'node:events';
 import { connect, createServer } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { afterAll, beforeAll, expect, test } from 'vitest';
+import { afterAll, afterEach, beforeAll, expect, test } from 'vitest';
 import {
   countingRule,
   exactly,
@@ -70,6 +70,10 @@ beforeAll(async () => {
   telegraf = await startTelegraf(`[[outputs.influxdb]]\nurls = ["http://127.0.0.1:${service.address().port}"]`);
 });
 
+afterEach(({ task }) => {
+  if (task.result.state === 'fail') console.error(site.log(), telegraf.log(), publisher.stderr);
+});
+
 afterAll(async () => {
   await Promise.all([telegraf?.stop(), publisher.stop('SIGKILL'), site?.kill()]);
   await Promise.all([kafka.stop(), mosquitto.stop(), collector.stop()]);
@@ -97,9 +101,9 @@ async function feeding(stage, faults) {
   })();
   const flowing = async () => {
     const target = last + 10;
-    await until('data to flow', () =>
-      INPUTS.every((input) => collector.of(prefixOf(input)).some(({ n }) => n > target)),
-    );
+    for (const input of INPUTS) {
+      await until(`data from ${input}`, () => collector.of(prefixOf(input)).some(({ n }) => n > target));
+    }
   };
   try {
     await flowing();

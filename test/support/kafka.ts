@@ -1,6 +1,6 @@
 import { pbkdf2Sync, randomBytes } from 'node:crypto';
 import { readFileSync } from 'node:fs';
-import { Admin, alterUserScramCredentialsV0, Connection, Producer } from '@platformatic/kafka';
+import { Admin, alterUserScramCredentialsV0, Connection, Consumer, Producer } from '@platformatic/kafka';
 import { programFrom, startDaemon } from './daemon.ts';
 import { freePort, scratchFolder, until } from './processes.ts';
 
@@ -47,8 +47,12 @@ export async function startKafka({ certificates = undefined } = {}) {
     /** For a client of the test's own. */
     options,
     withAdmin,
-    createTopic: (topic, partitions = 4) =>
-      withAdmin((admin) => admin.createTopics({ topics: [topic], partitions, replicas: 1 })),
+    /** Waits for every partition, since a producer that finds only some of them sends to those twice. */
+    async createTopic(topic, partitions = 4) {
+      await withAdmin((admin) => admin.createTopics({ topics: [topic], partitions, replicas: 1 }));
+      const consumer = new Consumer({ ...options, groupId: 'test' });
+      await until('its partitions', () => consumer.listOffsets({ topics: [topic] })).finally(() => consumer.close());
+    },
     /** Each message is `{key, value}`, in text or bytes. */
     produce: (topic, messages) =>
       producer.send({

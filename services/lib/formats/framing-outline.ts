@@ -25,9 +25,9 @@ export function outlineOf(ruleSet: string, { name, format, fields, matches }: Da
   };
 }
 
-/** Enough of a dataset for an intake. */
+/** Only the parts of a dataset that an intake reads. */
 export function datasetOf({ name, format, fields, matches }: FramingOutline): Dataset {
-  return {
+  const framing: Pick<Dataset, 'name' | 'format' | 'fields' | 'matches'> = {
     name,
     format,
     fields: fields.map((field) => ({ ...field, missing: [] })),
@@ -35,11 +35,6 @@ export function datasetOf({ name, format, fields, matches }: FramingOutline): Da
       measurement,
       header: header && { bytes: Uint8Array.from(header.bytes), bits: header.bits },
     })),
-    key: [],
-    time: 0,
-    correlations: [],
-    routingKeyLength: 0,
-    stateful: false,
-    clauses: [],
   };
+  return framing as Dataset;
 }

@@ -5,9 +5,10 @@ import type { Entrance, Identity, Receipt } from '../../gateway.ts';
 import type { Meter } from '../input.ts';
 import { Refusal } from './answers.ts';
 import type { Bodies } from './bodies.ts';
+import { ExpectedRetries, joinReceipts } from './retries.ts';
 
 const NO_ROOM = new Refusal(503, 'the cluster has no room, and took nothing; try again');
-const NOT_YET_SAFE = new Refusal(503, 'taken, but not yet safe; try again with the same Idempotency-Key');
+const NOT_YET_SAFE = new Refusal(503, 'taken, but not yet safe; send the same request again');
 
 /** A whole request. `answer` is called once. */
 export interface Submission {
@@ -28,10 +29,11 @@ export class RequestQueue {
   readonly #entrance: Entrance;
   readonly #meter: Meter;
   readonly #bodies: Bodies;
+  readonly #retries = new ExpectedRetries();
   readonly #waiting: Waiting[] = [];
   /** Those taken and not yet answered, with their deadlines. */
   readonly #taken = new Map<Submission, number>();
-  /** Taken, answered with 503, and still not safe. Their retries would only add repeats, so nothing more is taken. */
+  /** Taken, answered with 503, and still not safe. Until they are, nothing more is taken, such as their retries. */
   #overdue = 0;
   #awaitsRoom = false;
 
@@ -83,22 +85,26 @@ export class RequestQueue {
   }
 
   #submit(submission: Submission, body: Buffer, sinceMs: number): void {
-    this.#taken.set(submission, sinceMs + submission.patienceMs + (body.length / MIB) * ANSWER_MS_PER_MIB);
+    const { source, identity, patienceMs } = submission;
+    const earlier = identity ? undefined : this.#retries.claim(source, body);
+    const onSafe = (fresh: Receipt): void => {
+      const receipt = earlier ? joinReceipts(earlier.receipt, fresh) : fresh;
+      if (this.#taken.delete(submission)) {
+        submission.answer(receipt);
+        return;
+      }
+      if (identity === undefined) this.#retries.expect(source, body, receipt);
+      // The entrance is in the midst of its own work when it calls.
+      if (--this.#overdue === 0) queueMicrotask(() => this.#advance());
+    };
+    this.#taken.set(submission, sinceMs + patienceMs + (body.length / MIB) * ANSWER_MS_PER_MIB);
     this.#bodies.release(body);
     try {
-      this.#entrance.submit(submission.source, body, this.#settler(submission), submission.identity);
+      this.#entrance.submit(source, earlier ? body.subarray(earlier.bytes) : body, onSafe, identity);
       this.#meter.take(body.length);
     } catch (error) {
       this.#taken.delete(submission);
       submission.answer(new Refusal(error instanceof UserError ? 400 : 500, messageOf(error)));
     }
-  }
-
-  #settler(submission: Submission): (receipt: Receipt) => void {
-    return (receipt) => {
-      if (this.#taken.delete(submission)) submission.answer(receipt);
-      // The entrance is in the midst of its own work when it calls.
-      else if (--this.#overdue === 0) queueMicrotask(() => this.#advance());
-    };
   }
 }
