@@ -9,19 +9,21 @@ export const KAFKA_LOGIN = { username: 'stdf', password: 'kafka-secret' };
 /**
  * A real broker on loopback, run by the command in STDF_TEST_KAFKA. `halt` and `resume` keep its topics.
  * With `certificates`, from `makeCertificates`, it also has `securePort`, with TLS and SASL (PLAIN or SCRAM-SHA-256
- * or -512) for `KAFKA_LOGIN`.
+ * or -512) for `KAFKA_LOGIN`. Or else, with `host`, it also listens on that address, which `url` then names.
  */
-export async function startKafka({ certificates = undefined } = {}) {
+export async function startKafka({ certificates = undefined, host = undefined } = {}) {
   const folder = scratchFolder();
   const port = await freePort();
   const securePort = certificates && (await freePort());
+  const outside = host && `${host}:${await freePort()}`;
   let command = [programFrom('STDF_TEST_KAFKA'), String(port), folder.path];
   const run = () => startDaemon(command[0], command.slice(1), port);
   let running = await run();
-  if (certificates) {
+  if (certificates || host) {
     // The command takes no settings, so the broker that it became is started again with more.
     command = readFileSync(`/proc/${running.child.pid}/cmdline`, 'utf8').split('\0').slice(0, -1);
-    command.push(...secureSettings(port, securePort, certificates).flatMap((setting) => ['--override', setting]));
+    const settings = host ? outsideSettings(port, outside) : secureSettings(port, securePort, certificates);
+    command.push(...settings.flatMap((setting) => ['--override', setting]));
     await running.stop();
     running = await run();
   }
@@ -41,7 +43,7 @@ export async function startKafka({ certificates = undefined } = {}) {
   const producer = new Producer(options);
 
   return {
-    url: `kafka://127.0.0.1:${port}`,
+    url: `kafka://${outside ?? `127.0.0.1:${port}`}`,
     port,
     securePort,
     /** For a client of the test's own. */
@@ -73,6 +75,13 @@ export async function startKafka({ certificates = undefined } = {}) {
       folder.remove();
     },
   };
+}
+
+function outsideSettings(port, address) {
+  return [
+    `listeners=PLAINTEXT://127.0.0.1:${port},CONTROLLER://127.0.0.1:${port + 1},OUTSIDE://${address}`,
+    'listener.security.protocol.map=PLAINTEXT:PLAINTEXT,CONTROLLER:PLAINTEXT,OUTSIDE:PLAINTEXT',
+  ];
 }
 
 function secureSettings(port, securePort, { server }) {
