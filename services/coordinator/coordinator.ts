@@ -202,6 +202,7 @@ export class Coordinator implements ClusterView {
       session.link.close();
       this.#remove(session, 'it stopped reporting');
     }
+    for (const { book } of this.#planners.values()) void book.recheck(this.#world.clock.elapsedMs());
     this.#plan();
   }
 

@@ -5,13 +5,14 @@ import type { RuleSetSpec } from '../lib/cluster/rule-set.ts';
 import type { RuleSetStatus } from '../lib/cluster/status.ts';
 import { outputFormatOf } from '../lib/formats/output-format.ts';
 import { routingSignature } from '../lib/formats/splitter.ts';
+import { MAX_WRITE_RETRY_MS } from '../lib/limits.ts';
 import type { Rules } from '../lib/rules/model.ts';
 import type { Log } from '../lib/runtime/log.ts';
 import { messageOf } from '../lib/user-error.ts';
 import type { Epochs } from './epochs.ts';
 
-/** Rejects if the destination can never take these rules' output. */
-export type Vet = (spec: RuleSetSpec, rules: Rules) => Promise<void>;
+/** Rejects if the destination can never take these rules' output. Resolves to the cause if it is only out of reach. */
+export type Vet = (spec: RuleSetSpec, rules: Rules) => Promise<string | undefined>;
 
 type Source = Pick<Program, 'version' | 'source'>;
 
@@ -24,6 +25,7 @@ export class RuleBook {
   readonly #vet: Vet;
   #proposal: { readonly revision: string; readonly refusal: Promise<string | undefined> } | undefined;
   #isOwn = false;
+  #unreached: { readonly spec: RuleSetSpec; readonly cause: string; dueMs: number } | undefined;
 
   constructor(log: Log, vet: Vet) {
     this.#log = log;
@@ -36,6 +38,22 @@ export class RuleBook {
       this.#proposal = { revision: spec.revision, refusal: this.#judge(spec) };
     }
     return this.#proposal.refusal;
+  }
+
+  /** Why the destination in force has not been reached yet. Forwarders would find out only once there are rows. */
+  get outage(): string | undefined {
+    return this.#unreached?.cause;
+  }
+
+  /** Tries again to reach the destination, if that is due. */
+  async recheck(nowMs: number): Promise<void> {
+    const unreached = this.#unreached;
+    if (unreached === undefined || nowMs < unreached.dueMs) return;
+    unreached.dueMs = Infinity;
+    const { spec } = unreached;
+    const cause = await this.#vet(spec, rulesOf(this.source as Source)).catch(messageOf);
+    if (this.#unreached !== unreached) return;
+    this.#unreached = cause === undefined ? undefined : { spec, cause, dueMs: nowMs + MAX_WRITE_RETRY_MS };
   }
 
   refuse(revision: string, message: string): void {
@@ -64,12 +82,13 @@ export class RuleBook {
 
   async #judge(spec: RuleSetSpec): Promise<string | undefined> {
     const { name, files, limits, ...settings } = spec;
+    let cause: string | undefined;
     // It yields first, so that `propose` has noted this proposal whatever happens next.
     const outcome = await Promise.resolve()
       .then(async () => {
         const source = packSource({ files, options: { ...outputFormatOf(spec.connections), ...limits } });
         const rules = rulesOf(source);
-        if (!spec.suspended) await this.#vet(spec, rules);
+        if (!spec.suspended) cause = await this.#vet(spec, rules);
         return source;
       })
       .catch(messageOf);
@@ -81,6 +100,8 @@ export class RuleBook {
     if (outcome.version !== this.source?.version) {
       this.#log.info({ files: files.map((file) => file.name), version: outcome.version }, 'loaded rules');
     }
+    if (cause !== undefined) this.#log.warn(`${cause}; senders are held back until it can be written`);
+    this.#unreached = cause === undefined ? undefined : { spec, cause, dueMs: 0 };
     this.#isOwn = true;
     this.source = outcome;
     this.settings = settings;

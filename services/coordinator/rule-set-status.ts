@@ -92,7 +92,7 @@ export function statusOf(
     nodes: nodes.sort((a, b) => a.name.localeCompare(b.name, 'en', { numeric: true })),
     destination: {
       url: redactUrl(book.settings?.connections.destination ?? ''),
-      error: figures.find(({ forwarding }) => forwarding.error)?.forwarding.error,
+      error: figures.find(({ forwarding }) => forwarding.error)?.forwarding.error ?? book.outage,
       rows,
       rejected,
     },

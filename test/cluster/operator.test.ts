@@ -77,11 +77,14 @@ test.each([
   await expect(applying).rejects.toThrow(message);
 });
 
-test('a missing Secret stalls a rule set until it comes, and the same name runs in both namespaces', async () => {
+test('a rule set waits for its Secret and its database, and the same name runs in both namespaces', async () => {
   const spec = { rules: tally('tally'), destination: fromSecret('db') };
   await Promise.all([plain, closed].map(({ apply }) => apply(ruleSet('tally', spec))));
   expect(await plain.stalled('tally')).toMatchObject({ reason: 'SecretMissing' });
+  await postgres.halt();
   await Promise.all([plain, closed].map(({ apply }) => apply(urlSecret('db', postgres.url))));
+  await plain.ruleSetWhere('tally', 'waiting', (it) => conditionOf(it, 'Ready').reason === 'DestinationFailing');
+  await postgres.resume();
   await Promise.all([plain.ready('tally'), closed.ready('tally')]);
   await Promise.all([relays[0].send('tally', record('plain')), relays[1].send('tally', record('closed'))]);
 });

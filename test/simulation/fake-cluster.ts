@@ -76,7 +76,7 @@ export class FakeCluster {
       segments,
       expectedNodes,
       operated: false,
-      vet: async () => {},
+      vet: async () => undefined,
     });
     process.acceptors = { Join: core.join };
     this.coordinator = { process, core };

@@ -31,7 +31,7 @@ export async function startPostgres({ host = undefined, tls = undefined } = {}) 
     "unix_socket_directories = ''",
     "timezone = 'UTC'",
   ];
-  if (host) appendFileSync(join(databaseDir, 'pg_hba.conf'), 'host all all samenet password\n');
+  if (host) appendFileSync(join(databaseDir, 'pg_hba.conf'), 'host all all all password\n');
   if (tls) {
     const { uid, gid } = statSync(databaseDir);
     for (const [from, name] of [

@@ -89,7 +89,13 @@ export async function runCoordinator(paths: readonly string[], settings: Coordin
   process.exit(0);
 }
 
-async function vet(spec: RuleSetSpec, rules: Rules, identity: string, mustReach: boolean, log: Log): Promise<void> {
+async function vet(
+  spec: RuleSetSpec,
+  rules: Rules,
+  identity: string,
+  mustReach: boolean,
+  log: Log,
+): Promise<string | undefined> {
   const outlet = openOutlet(spec.connections, identity, log);
   const timeOut = async (): Promise<never> => {
     await sleep(VET_TIMEOUT_MS);
@@ -97,9 +103,10 @@ async function vet(spec: RuleSetSpec, rules: Rules, identity: string, mustReach:
   };
   try {
     await Promise.race([outlet.prepare(rules.streams), timeOut()]);
+    return undefined;
   } catch (error) {
     if (mustReach || error instanceof Unfit) throw error;
-    log.warn(`${messageOf(error)}; senders are held back until it can be written`);
+    return messageOf(error);
   } finally {
     void outlet.close();
   }
