@@ -16,6 +16,12 @@ export const MAX_RULE_TOKENS = 200_000;
 export const MAX_RULE_NESTING = 100;
 /** Of one filter or decode fun, with every helper and fun written out where it is called. */
 export const MAX_EXPANDED_EXPRESSIONS = 200_000;
+/** They share one frame of the stack. */
+export const MAX_GENERATED_VARIABLES = 30_000;
+/** Of one binary. Each character of a text in it is a segment. */
+export const MAX_SEGMENTS = 4096;
+/** Of all files together: a few seconds. */
+export const MAX_COMPILE_EFFORT = 20_000_000;
 export const MAX_EXPANDED_DEPTH = 250;
 export const MAX_ATOM_LENGTH = 255;
 /** Datasets, streams and fields become PostgreSQL names, which it would cut short beyond this. */

@@ -1,8 +1,10 @@
 /** Rule files to checked rules. */
+
 import { MAX_DIAGNOSTICS } from '../limits.ts';
 import { UserError } from '../user-error.ts';
 import { checkFunctions } from './check/functions.ts';
-import { type Diagnostic, error, hasErrors, summariseDiagnostic } from './diagnostic.ts';
+import { type Diagnostic, error, hasErrors, startOf, summariseDiagnostic } from './diagnostic.ts';
+import { withBoundedEffort } from './effort.ts';
 import { readRules } from './forms/rules.ts';
 import { sortForms } from './forms/sort-forms.ts';
 import type { RuleFile, Rules } from './model.ts';
@@ -17,6 +19,15 @@ export interface Compilation {
 
 export function compileRules(files: readonly RuleFile[]): Compilation {
   const diagnostics: Diagnostic[] = [];
+  const done = withBoundedEffort(() => ({ rules: compile(files, diagnostics) }));
+  if (!done) {
+    const hint = 'use fewer or smaller constants, helpers and tests';
+    diagnostics.unshift(error('too_large', startOf(files[0]), 'these rules are too much work to compile', hint));
+  }
+  return { rules: hasErrors(diagnostics) ? undefined : done?.rules, diagnostics: tidy(diagnostics, files) };
+}
+
+function compile(files: readonly RuleFile[], diagnostics: Diagnostic[]): Rules | undefined {
   let isWhole = true;
   const checked = files.map((file) => {
     const before = diagnostics.length;
@@ -29,12 +40,10 @@ export function compileRules(files: readonly RuleFile[]): Compilation {
   const forms = sortForms(checked, isWhole ? diagnostics : []);
   const rules = isWhole ? readRules(files, forms, flaws, diagnostics) : undefined;
   if (forms.data.size === 0 && files.length > 0 && !hasErrors(diagnostics)) {
-    const span = { file: files[0], start: 0, end: 0, line: 1 };
-    diagnostics.push(
-      error('missing_form', span, 'there is no dataset', 'add data(Name) -> #{...}. or run stdf init on a sample'),
-    );
+    const hint = 'add data(Name) -> #{...}. or run stdf init on a sample';
+    diagnostics.push(error('missing_form', startOf(files[0]), 'there is no dataset', hint));
   }
-  return { rules: hasErrors(diagnostics) ? undefined : rules, diagnostics: tidy(diagnostics, files) };
+  return rules;
 }
 
 /** A helper is checked at each call, so one problem may have been found many times. */

@@ -1,5 +1,6 @@
 import { distance } from 'fastest-levenshtein';
 import type { Span } from './ast.ts';
+import { spendEffort } from './effort.ts';
 
 /** Codes never change their meaning. docs/language.md explains each. */
 export const DIAGNOSTIC_CODES = [
@@ -57,6 +58,9 @@ export function warning(code: DiagnosticCode, span: Span, message: string, hint:
   return { severity: 'warning', code, message, hint, span };
 }
 
+/** The place of a problem of the whole file. */
+export const startOf = (file: Span['file']): Span => ({ file, start: 0, end: 0, line: 1 });
+
 export function hasErrors(diagnostics: readonly Diagnostic[]): boolean {
   return diagnostics.some(({ severity }) => severity === 'error');
 }
@@ -75,12 +79,15 @@ export function fail(code: DiagnosticCode, span: Span, message: string, hint: st
   throw new DiagnosticError(error(code, span, message, hint));
 }
 
+const FAILURE_EFFORT = 100;
+
 /** What `work` gives. If it fails with a diagnostic, that is added to `diagnostics` instead. */
 export function attempt<Result>(diagnostics: Diagnostic[], work: () => Result): Result | undefined {
   try {
     return work();
   } catch (thrown) {
     if (!(thrown instanceof DiagnosticError)) throw thrown;
+    spendEffort(FAILURE_EFFORT);
     diagnostics.push(thrown.diagnostic);
     return undefined;
   }
@@ -91,6 +98,7 @@ export function didYouMean(name: string, candidates: Iterable<string>): string |
   let best: string | undefined;
   let bestDistance = Math.floor(name.length / 3) + 1.5;
   for (const candidate of candidates) {
+    spendEffort(1 + (name.length * candidate.length) / 256);
     if (Math.abs(candidate.length - name.length) >= bestDistance) continue;
     const apart = distance(name.toLowerCase(), candidate.toLowerCase());
     if (apart < Math.min(bestDistance, name.length)) [best, bestDistance] = [candidate, apart];

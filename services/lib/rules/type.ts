@@ -1,6 +1,7 @@
 /** What is known of a term before any record comes. Streams get their schemas from this. */
+import { spendEffort } from './effort.ts';
 import { lookUp } from './terms/collections.ts';
-import { equal } from './terms/order.ts';
+import { spendSteps } from './terms/rule-error.ts';
 import {
   atom,
   Float,
@@ -9,6 +10,7 @@ import {
   isInteger,
   isList,
   isNumber,
+  type List,
   type Term,
   TermMap,
   Time,
@@ -46,15 +48,24 @@ export const tupleOf = (...items: Type[]): Type => ({ kind: 'tuple', items });
 export const exactly = (term: Term): Type => ({ kind: 'constant', term });
 
 const MAX_OPTIONS = 64;
+const MAX_COMPARED_BYTES = 256;
 
 /** Forgets which number, binary or boolean a constant is. */
 export function widen(type: Type): Type {
   if (type.kind !== 'constant') return type;
   const { term } = type;
   if (isNumber(term)) return term instanceof Float ? FLOAT : INTEGER;
-  if (isList(term)) return listOf(union(term.map((item) => (isList(item) ? ANY : exactly(item)))));
+  if (isList(term)) return typeOfList(term);
   if (isBinary(term)) return BINARY;
   return typeof term === 'boolean' ? BOOLEAN : isAtom(term) ? type : ANY;
+}
+
+const listTypes = new WeakMap<List, Type>();
+
+function typeOfList(list: List): Type {
+  const type = listTypes.get(list) ?? listOf(union(list.map((item) => (isList(item) ? ANY : exactly(item)))));
+  listTypes.set(list, type);
+  return type;
 }
 
 export function optionsOf(type: Type): readonly Type[] {
@@ -71,6 +82,7 @@ export function isWhole({ kind }: Type): boolean {
 
 export function union(types: readonly Type[]): Type {
   const options: Type[] = [];
+  spendEffort(types.length);
   for (const type of types.flatMap(optionsOf).map(widen)) {
     if (type.kind === 'any' || options.length > MAX_OPTIONS) return ANY;
     const merged = options.map((option) => merge(option, type));
@@ -102,17 +114,24 @@ export function partsOf(type: Type): readonly Type[] {
 }
 
 export function sameType(a: Type, b: Type): boolean {
+  spendEffort(1);
   if (a === b) return true;
-  if (a.kind === 'constant' && b.kind === 'constant') {
-    return a.term instanceof Float === b.term instanceof Float && equal(a.term, b.term);
-  }
+  if (a.kind === 'constant' && b.kind === 'constant') return isSameConstant(a.term, b.term);
   const [left, right] = [partsOf(a), partsOf(b)];
   if (a.kind !== b.kind || left.length !== right.length || keysOf(a) !== keysOf(b)) return false;
   return left.every((part, i) => sameType(part, right[i]));
 }
 
+/** Stricter than equality, since one will stand for the other. A constant with parts is only ever passed on whole. */
+function isSameConstant(a: Term, b: Term): boolean {
+  if (a instanceof Float && b instanceof Float) return Object.is(a.value, b.value);
+  return a === b || (isBinary(a) && isBinary(b) && a.length <= MAX_COMPARED_BYTES && a.equals(b));
+}
+
 function keysOf(type: Type): string {
-  return type.kind === 'map' ? JSON.stringify([...type.entries].map(([name, { optional }]) => [name, optional])) : '';
+  if (type.kind !== 'map') return '';
+  spendEffort(type.entries.size);
+  return JSON.stringify([...type.entries].map(([name, { optional }]) => [name, optional]));
 }
 
 /** Of the elements of this type's lists. */
@@ -140,9 +159,10 @@ const SCALAR_TESTS: Readonly<Record<ScalarKind, (term: Term) => boolean>> = {
 };
 
 export function fits(term: Term, type: Type): boolean {
+  spendSteps(1);
   switch (type.kind) {
     case 'constant':
-      return sameType(exactly(term), type);
+      return isSameConstant(term, type.term);
     case 'list':
       return isList(term) && term.every((item) => fits(item, type.element));
     case 'union':

@@ -1,8 +1,10 @@
 /** Erlang's rules for variables, patterns and guards. The code generator relies on them. */
+
 import type { Bits, Clause, Comprehension, Expr, FunctionName, Generator, MapExpr, Span } from '../ast.ts';
 import { specOf } from '../codegen/segments.ts';
 import { attempt, type Diagnostic, type DiagnosticCode, didYouMean, error, warning } from '../diagnostic.ts';
-import { ARITHMETIC, MAX_INTEGER } from '../terms/arithmetic.ts';
+import { spendEffort } from '../effort.ts';
+import { ARITHMETIC } from '../terms/arithmetic.ts';
 import { operandsOf } from './operands.ts';
 import { warnOfShadowedClauses } from './shadowing.ts';
 
@@ -35,10 +37,10 @@ class Checker {
     warnOfShadowedClauses(clauses, fresh ? new Map() : outer, this.#diagnostics);
     const wasInGuard = this.#inGuard;
     return clauses.map(({ patterns, guards, body }) => {
-      const variables = new Map(outer);
+      const variables = copyOf(outer);
       this.#patterns(patterns, variables, fresh);
       this.#inGuard = true;
-      for (const test of guards.flat()) this.#expression(test, new Map(variables));
+      for (const test of guards.flat()) this.#expression(test, copyOf(variables));
       this.#inGuard = false;
       for (const expr of body) this.#expression(expr, variables);
       this.#inGuard = wasInGuard;
@@ -51,17 +53,16 @@ class Checker {
   }
 
   #expression(expr: Expr, variables: Variables): void {
+    spendEffort(1);
     switch (expr.kind) {
       case 'variable':
-        return this.#read(expr.name, expr.span, variables);
-      case 'integer':
-        if (expr.value > MAX_INTEGER)
-          this.#report('bad_constant', expr.span, 'this integer is above 2^64-1', 'write a float');
+        this.#read(expr.name, expr.span, variables);
         return;
       case 'match':
         if (this.#inGuard) this.#report('bad_guard', expr.span, 'a guard cannot match with =', 'to compare, write ==');
         this.#expression(expr.value, variables);
-        return this.#patterns([expr.pattern], variables, false);
+        this.#patterns([expr.pattern], variables, false);
+        return;
       case 'fun-ref':
         this.uses.push({ name: expr.target, arity: expr.arity });
         return;
@@ -71,9 +72,11 @@ class Checker {
       case 'case':
       case 'if':
         if (expr.kind === 'case') this.#expression(expr.subject, variables);
-        return exportFrom(this.clauses(expr.clauses, variables, false), variables);
+        exportFrom(this.clauses(expr.clauses, variables, false), variables);
+        return;
       case 'comprehension':
-        return this.#comprehension(expr, new Map(variables));
+        this.#comprehension(expr, copyOf(variables));
+        return;
       case 'call':
         if (expr.callee.kind === 'name') this.uses.push({ name: expr.callee, arity: expr.args.length });
         break;
@@ -86,13 +89,14 @@ class Checker {
       case 'binary':
         if (expr.operator !== 'andalso' && expr.operator !== 'orelse') break;
         this.#expression(expr.left, variables);
-        return exportFrom([this.#after(expr.right, variables), variables], variables);
+        exportFrom([this.#after(expr.right, variables), variables], variables);
+        return;
     }
     for (const operand of operandsOf(expr)) this.#expression(operand, variables);
   }
 
   #after(expr: Expr, outer: Variables): Variables {
-    const variables = new Map(outer);
+    const variables = copyOf(outer);
     this.#expression(expr, variables);
     return variables;
   }
@@ -130,7 +134,7 @@ class Checker {
   }
 
   #patterns(patterns: readonly Expr[], variables: Variables, fresh: boolean): void {
-    const before = new Map(variables);
+    const before = copyOf(variables);
     const visit = (pattern: Expr): void => {
       if (pattern.kind === 'variable') {
         if (!fresh && variables.has(pattern.name)) this.#read(pattern.name, pattern.span, variables);
@@ -195,8 +199,14 @@ class Checker {
   }
 }
 
+function copyOf(variables: Variables): Variables {
+  spendEffort(variables.size);
+  return new Map(variables);
+}
+
 function exportFrom(branches: readonly Variables[], variables: Variables): void {
   for (const name of new Set(branches.flatMap((branch) => [...branch.keys()]))) {
+    spendEffort(branches.length);
     variables.set(name, branches.every((branch) => branch.get(name) === 'bound') ? 'bound' : 'unsafe');
   }
 }

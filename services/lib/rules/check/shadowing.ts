@@ -1,5 +1,6 @@
 import type { Clause, Expr } from '../ast.ts';
 import { type Diagnostic, warning } from '../diagnostic.ts';
+import { spendEffort } from '../effort.ts';
 import { operandsOf } from './operands.ts';
 
 /** Comparing every pair of clauses would be slow beyond this. */
@@ -9,9 +10,10 @@ const MAX_CLAUSES = 300;
 type Renaming = Map<string, Expr>;
 
 export function fingerprint(node: unknown): string {
-  return JSON.stringify(node, (key, value) =>
-    key === 'span' ? undefined : typeof value === 'bigint' ? `${value}` : value,
-  );
+  return JSON.stringify(node, (key, value) => {
+    spendEffort(typeof value === 'string' ? 5 + value.length / 8 : 5);
+    return key === 'span' ? undefined : typeof value === 'bigint' ? `${value}` : value;
+  });
 }
 
 export function warnOfShadowedClauses(
@@ -30,6 +32,7 @@ export function warnOfShadowedClauses(
 function shadows(earlier: Clause, later: Clause, bound: ReadonlyMap<string, unknown>): boolean {
   const renaming: Renaming = new Map();
   const covers = (wide: Expr, narrow: Expr): boolean => {
+    spendEffort(1);
     if (wide.kind === 'variable') {
       if (bound.has(wide.name) || renaming.has(wide.name)) return false;
       if (wide.name !== '_') renaming.set(wide.name, narrow);
@@ -59,6 +62,7 @@ const isTrue = (test: Expr): boolean => test.kind === 'atom' && test.name === 't
 
 /** Whether two nodes are equal but for their operands, and `each` holds for those. */
 function isAlike(a: Expr, b: Expr, each: (a: Expr, b: Expr) => boolean): boolean {
+  spendEffort(1);
   if (a.kind !== b.kind) return false;
   const [left, right] = [operandsOf(a), operandsOf(b)];
   const label = (expr: Expr): unknown => {
@@ -74,6 +78,7 @@ function isAlike(a: Expr, b: Expr, each: (a: Expr, b: Expr) => boolean): boolean
 }
 
 function isSame(earlier: Expr, later: Expr, renaming: Renaming): boolean {
+  spendEffort(1);
   if (earlier.kind !== 'variable') return isAlike(earlier, later, (a, b) => isSame(a, b, renaming));
   const meant = renaming.get(earlier.name) ?? earlier;
   return meant.kind === 'variable' && later.kind === 'variable' && meant.name === later.name;

@@ -86,21 +86,23 @@ function readAction({ emitter, dataset, record, visit }: ActionReader, items: re
   switch (`${atomOf(tag)}/${args.length}`) {
     case 'drop/0':
     case 'drop/1':
-      return eachOption(emitter, args[0] ?? constant(NO_REASON), (reason) => visit({ kind: 'drop', reason, span }));
+      eachOption(emitter, args[0] ?? constant(NO_REASON), (reason) => visit({ kind: 'drop', reason, span }));
+      break;
     case 'keep/0':
     case 'keep/1':
-      return eachMap(args[0] ?? record, (map) => visit({ kind: 'output', stream: dataset, map, kept: true, span }));
+      eachMap(args[0] ?? record, (map) => visit({ kind: 'output', stream: dataset, map, kept: true, span }));
+      break;
     case 'emit/2':
-      return eachStream((stream) =>
-        eachMap(args[1], (map) => visit({ kind: 'output', stream, map, kept: false, span })),
-      );
+      eachStream((stream) => eachMap(args[1], (map) => visit({ kind: 'output', stream, map, kept: false, span })));
+      break;
     case 'aggregate/3':
-      return eachStream((stream) => {
+      eachStream((stream) => {
         const window = readWindow(args[1], span);
         eachMap(args[2], (map) =>
           visit({ kind: 'aggregate', stream, window, fed: readAggregates(emitter, map, span), span }),
         );
       });
+      break;
     default: {
       const guess = didYouMean(atomOf(tag) ?? '', ['keep', 'emit', 'drop', 'aggregate']);
       const isKnown = tag === undefined || tag.kind !== 'term';

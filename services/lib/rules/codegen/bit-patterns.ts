@@ -63,6 +63,7 @@ function matchDirectly(matcher: Matcher, segments: readonly PlainSegment[], subj
   /** One check of the length serves all segments up to the next binary. */
   const reserve = (from: number): void => {
     const rest = segments.slice(from);
+    emitter.spend(rest.length / 256);
     const binary = rest.findIndex(({ spec }) => spec.type === 'bits');
     const bits = (binary < 0 ? rest : rest.slice(0, binary)).reduce(
       (sum, each) => sum + literalBits(each.size, each.spec),

@@ -15,11 +15,12 @@ import { anyTerm, type Env, type Of, typeOf, type Value } from './value.ts';
 /** A fold's type settles within these, or is given up. */
 const FOLD_ROUNDS = 3;
 
+const apply = (fun: Term, ...args: Term[]): Term => toFun(fun, args.length)(...args);
+
 export function call(emitter: Emitter, { callee, args }: Call, evaluate: (expr: Expr) => Value): Value {
   if (callee.kind === 'name') return callByName(emitter, callee, args.map(evaluate));
   const [fun, ...values] = [callee, ...args].map(evaluate);
   if (fun.kind === 'fun' && fun.arity === values.length) return applyFun(emitter, fun, values);
-  const apply = (term: Term, ...terms: Term[]): Term => toFun(term, terms.length)(...terms);
   return general(emitter, apply, [fun, ...values], ANY);
 }
 
@@ -44,7 +45,7 @@ function callByName(emitter: Emitter, name: FunctionName, args: readonly Value[]
   const [first, ...others] = args;
   if (library.callsWith && first.kind === 'fun') return callWithFun(emitter, library, first, others);
   const type = library.type(...args.map((arg, i) => (library.callsWith && i === 0 ? ANY : typeOf(arg))));
-  if (type.kind === 'none') return emitter.stop(emitter.risky(library.run, box(emitter, first)));
+  if (type.kind === 'none') return emitter.stop(emitter.risky(library.run, ...args.map((arg) => box(emitter, arg))));
   const isFoldable = args.every(({ kind }) => kind === 'constant');
   return (!isFoldable && intrinsic(emitter, signature, args)) || general(emitter, library.run, args, type);
 }

@@ -4,7 +4,7 @@ import { fail } from '../diagnostic.ts';
 import { RuleError } from '../terms/rule-error.ts';
 import type { Term } from '../terms/term.ts';
 import { box } from './boxing.ts';
-import { commas, Emitter } from './emitter.ts';
+import { ahead, commas, Emitter } from './emitter.ts';
 import { evaluateBody } from './expression.ts';
 import { childrenOf, constant, type Env, type Value } from './value.ts';
 
@@ -16,6 +16,7 @@ export function evaluateConstant(body: readonly Expr[], functions: Functions, sp
   const gather = (value: Value): void => {
     if (seen.has(value)) return;
     seen.add(value);
+    if (value.kind === 'fun') emitter.spend(value.env.size / 64);
     if (isLeaf(value)) leaves.set(value, box(emitter, value));
     else for (const part of value.kind === 'fun' ? value.env.values() : childrenOf(value)) gather(part);
   };
@@ -26,7 +27,7 @@ export function evaluateConstant(body: readonly Expr[], functions: Functions, sp
     emitter.emit(js`return [${commas([...leaves.values()])}];`);
   });
   try {
-    const terms = emitter.scope.run<Term[]>(code);
+    const terms = ahead(() => emitter.scope.run<Term[]>(code));
     return settle(result, new Map([...leaves.keys()].map((leaf, i) => [leaf, constant(terms[i], leaf.span)])));
   } catch (error) {
     if (!(error instanceof RuleError)) throw error;

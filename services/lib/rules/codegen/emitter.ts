@@ -1,12 +1,22 @@
 import { type Code, joinCode, js, type Scope } from '../../code.ts';
-import { MAX_EXPANDED_DEPTH, MAX_EXPANDED_EXPRESSIONS } from '../../limits.ts';
+import {
+  MAX_BYTES_PER_RECORD,
+  MAX_EXPANDED_DEPTH,
+  MAX_EXPANDED_EXPRESSIONS,
+  MAX_GENERATED_VARIABLES,
+  MAX_STEPS_PER_RECORD,
+} from '../../limits.ts';
 import type { Functions, Span } from '../ast.ts';
 import { type Diagnostic, fail } from '../diagnostic.ts';
+import { spendEffort } from '../effort.ts';
 import { meter, resetMeter, spendSteps } from '../terms/rule-error.ts';
 import type { Condition } from './value.ts';
 
 /** Thrown once the code being generated has surely left its block, so that nothing is generated for what follows. */
 const DEAD_END = Symbol('dead end');
+
+const EFFORT_PER_EXPRESSION = 20;
+const CHAINED_OPTIONS = 8;
 
 export interface Captured<Result> {
   readonly lines: Code[];
@@ -31,6 +41,19 @@ export class Findings {
   }
 }
 
+/** Runs a rule's work now, on a record's budget, which the compilation pays for. */
+export function ahead<Result>(work: () => Result): Result {
+  resetMeter();
+  try {
+    return work();
+  } finally {
+    const steps = MAX_STEPS_PER_RECORD - Math.max(0, meter.steps);
+    const bytes = MAX_BYTES_PER_RECORD - Math.max(0, meter.bytes);
+    resetMeter();
+    spendEffort(steps + bytes / 32);
+  }
+}
+
 export const commas = (parts: readonly Code[]): Code => joinCode(parts, js`, `);
 
 /** Gathers the statements of one filter, decode fun or constant. */
@@ -45,6 +68,7 @@ export class Emitter {
   #lines: Code[] = [];
   #variables: Code[] = [];
   #work = 0;
+  #declared = 0;
   #depth = 0;
   #isMetered = false;
 
@@ -53,8 +77,6 @@ export class Emitter {
     this.functions = functions;
     this.span = span;
     this.findings = findings;
-    // Folding constants is metered like any other work, with one budget for all of it.
-    resetMeter();
   }
 
   emit(code: Code | readonly Code[]): void {
@@ -65,6 +87,7 @@ export class Emitter {
   variable(hint: string): Code {
     const name = this.scope.name(hint);
     this.#variables.push(name);
+    if (++this.#declared > MAX_GENERATED_VARIABLES) this.#refuse(`${MAX_GENERATED_VARIABLES} intermediate values`);
     return name;
   }
 
@@ -161,9 +184,13 @@ export class Emitter {
   }
 
   spend(work: number): void {
+    spendEffort(work * EFFORT_PER_EXPRESSION);
     this.#work += work;
-    if (this.#work <= MAX_EXPANDED_EXPRESSIONS) return;
-    const message = `with its helpers written out, the rule has more than ${MAX_EXPANDED_EXPRESSIONS} expressions`;
+    if (this.#work > MAX_EXPANDED_EXPRESSIONS) this.#refuse(`${MAX_EXPANDED_EXPRESSIONS} expressions`);
+  }
+
+  #refuse(limit: string): never {
+    const message = `with its helpers written out, the rule has more than ${limit}`;
     fail('too_large', this.span, message, 'call a large helper once and bind its result, or use lists:map/2');
   }
 }
@@ -179,7 +206,16 @@ export function not(condition: Condition): Condition {
 }
 
 /** An expression that gives the option at the index `selector`. */
-export function pick(selector: Code, options: readonly Code[]): Code {
-  const tests = options.slice(0, -1).map((option, i) => js`${selector} === ${i} ? ${option} :`);
+export function pick(selector: Code, options: readonly Code[], first = 0): Code {
+  if (options.length > CHAINED_OPTIONS) {
+    // A long chain would overflow the stack of V8's parser.
+    const half = options.length >> 1;
+    const [low, high] = [
+      pick(selector, options.slice(0, half), first),
+      pick(selector, options.slice(half), first + half),
+    ];
+    return js`(${selector} < ${first + half} ? ${low} : ${high})`;
+  }
+  const tests = options.slice(0, -1).map((option, i) => js`${selector} === ${first + i} ? ${option} :`);
   return js`(${tests} ${options[options.length - 1]})`;
 }

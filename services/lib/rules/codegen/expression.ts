@@ -39,6 +39,7 @@ function evaluateKind(emitter: Emitter, expr: Exclude<Expr, { kind: 'variable' }
     case 'atom':
       return constant(atom(expr.name));
     case 'string':
+      emitter.spend(expr.value.length / 256);
       return constant(Buffer.from(expr.value));
     case 'tuple':
       return { kind: 'tuple', items: expr.elements.map(part) };
@@ -61,6 +62,7 @@ function evaluateKind(emitter: Emitter, expr: Exclude<Expr, { kind: 'variable' }
     case 'fun-ref':
       return { kind: 'fun', arity: expr.arity, body: expr, env: new Map() };
     case 'fun':
+      emitter.spend(env.size / 64);
       return { kind: 'fun', arity: expr.clauses[0].patterns.length, body: expr.clauses, env: new Map(env) };
     case 'case':
     case 'if':
@@ -86,6 +88,7 @@ function binary(emitter: Emitter, { operator, left, right }: Binary, env: Map<st
   const a = evaluate(emitter, left, env);
   if (operator === 'andalso' || operator === 'orelse') {
     const goesOn = operator === 'andalso' ? truthOf(emitter, a) : not(truthOf(emitter, a));
+    emitter.spend(env.size / 64);
     const second = (): Value => evaluate(emitter, right, new Map(env));
     return either(emitter, goesOn, second, () => constant(operator === 'orelse'));
   }

@@ -129,16 +129,17 @@ class Actor {
   prepare(action: Action): () => Code {
     if (action.kind === 'drop') return this.#drop(action.reason);
     const stream = this.#host.streams.find(({ name }) => name === action.stream) as Stream;
+    this.#emitter.spend(stream.columns.length);
     const use =
       action.kind === 'output' ? this.#output(stream, action.map, action.kept) : this.#aggregate(stream, action.fed);
     return () => js`${use()} ${this.#acted} = 1;`;
   }
 
   finish(): Code {
-    const given = this.#reasons.map(
-      (reason, i) => js`if (${this.#dropped} === ${i + 1}) { ${this.#host.drop(reason)} } else`,
+    const cases = [NO_REASON, ...this.#reasons].map(
+      (reason, i) => js`case ${i}: { ${this.#host.drop(reason)} } break;`,
     );
-    return js`if (${this.#acted} === 0) { ${given} { ${this.#host.drop(NO_REASON)} } }`;
+    return js`if (${this.#acted} === 0) switch (${this.#dropped}) { ${cases} }`;
   }
 
   #drop(value: Value): () => Code {

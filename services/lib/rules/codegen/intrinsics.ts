@@ -1,14 +1,16 @@
 /** Library functions that can do without terms for some arguments. Each gives undefined for any others. */
+
 import { type Code, js } from '../../code.ts';
 import { roundHalfAway } from '../library/erlang.ts';
 import { FLOAT_FUNCTIONS } from '../library/math.ts';
 import { sample } from '../library/stats.ts';
 import { integerOfFloat } from '../terms/arithmetic.ts';
 import { isNumeric, isWhole } from '../type.ts';
-import { floatCode, numberCode, unfold } from './boxing.ts';
+import { floatCode, numberCode } from './boxing.ts';
 import { either } from './branches.ts';
+import { applyFun } from './calls.ts';
 import { commas, type Emitter } from './emitter.ts';
-import { find, get, merge, set } from './maps.ts';
+import { find, get, merge, set, unfoldMap } from './maps.ts';
 import { arithmetic, belongsTo, comparison, type Family, finiteFloat } from './operators.ts';
 import { atomOf, booleanValue, constant, opened, typeOf, type Value } from './value.ts';
 
@@ -74,7 +76,7 @@ const statistic =
 const keeping =
   (wanted: boolean): Intrinsic =>
   (emitter, keys, subject) => {
-    const [list, map] = [opened(keys), unfold(emitter, subject)];
+    const [list, map] = [opened(keys), unfoldMap(emitter, subject)];
     if (list.kind !== 'list' || map.kind !== 'map' || list.items.some(({ kind }) => kind !== 'constant'))
       return undefined;
     for (const key of list.items) find(emitter, map, key, key.span);
@@ -84,6 +86,14 @@ const keeping =
 
 const getter: Intrinsic = (emitter, key, map) => get(emitter, map, key);
 const hasKey: Intrinsic = (emitter, key, map) => booleanValue(find(emitter, map, key, key.span).present);
+
+function updateWith(emitter: Emitter, key: Value, fun: Value, map: Value, first?: Value): Value | undefined {
+  if (fun.kind !== 'fun' || fun.arity !== 1) return undefined;
+  const changed = (): Value => applyFun(emitter, fun, [get(emitter, map, key)]);
+  const value = first ? either(emitter, find(emitter, map, key, undefined).present, changed, () => first) : changed();
+  return set(emitter, map, key, value, false);
+}
+
 const duration =
   (ms: number): Intrinsic =>
   (emitter, value) =>
@@ -133,11 +143,13 @@ const INTRINSICS: Readonly<Record<string, Intrinsic>> = {
   },
   'maps:put/3': (emitter, key, value, map) => set(emitter, map, key, value, false),
   'maps:update/3': (emitter, key, value, map) => set(emitter, map, key, value, true),
+  'maps:update_with/3': updateWith,
+  'maps:update_with/4': (emitter, key, fun, first, map) => updateWith(emitter, key, fun, map, first),
   'maps:with/2': keeping(true),
   'maps:without/2': keeping(false),
   'maps:remove/2': (emitter, key, map) => keeping(false)(emitter, { kind: 'list', items: [key] }, map),
   'maps:merge/2'(emitter, a, b) {
-    const [base, more] = [unfold(emitter, a), unfold(emitter, b)];
+    const [base, more] = [unfoldMap(emitter, a), unfoldMap(emitter, b)];
     return base.kind === 'map' && more.kind === 'map' ? merge(emitter, base, more) : undefined;
   },
 

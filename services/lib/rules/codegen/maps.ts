@@ -8,9 +8,9 @@ import { isBinary, TermMap } from '../terms/term.ts';
 import { ANY } from '../type.ts';
 import { box, unbox, unfold } from './boxing.ts';
 import { either } from './branches.ts';
-import type { Emitter } from './emitter.ts';
+import { type Emitter, pick } from './emitter.ts';
 import { belongsTo, general } from './operators.ts';
-import { atomOf, type Condition, constant, type Entry, type Of, typeOf, type Value } from './value.ts';
+import { atomOf, type Condition, constant, type Entry, type Of, opened, typeOf, type Value } from './value.ts';
 
 export const EMPTY_MAP: Of<'map'> = { kind: 'map', entries: new Map() };
 
@@ -24,9 +24,47 @@ export function isMap(emitter: Emitter, value: Value): Condition {
   return belongsTo(value, 'map') ?? js`${box(emitter, value)} instanceof ${emitter.scope.value('TermMap', TermMap)}`;
 }
 
+/** As `unfold`, but a choice among maps becomes one map, so that its keys stay known when it is read or changed. */
+export function unfoldMap(emitter: Emitter, subject: Value): Value {
+  const value = unfold(emitter, subject);
+  if (value.kind !== 'choice' || !belongsTo(value, 'map')) return value;
+  return (
+    joinMaps(emitter, value) ??
+    unfold(emitter, unbox(emitter, emitter.local('map', box(emitter, value)), typeOf(value)))
+  );
+}
+
+/** Undefined if an option is a term, whose keys could be read only in its own branch. */
+function joinMaps(emitter: Emitter, given: Value): Of<'map'> | undefined {
+  const value = opened(given);
+  if (value.kind !== 'choice') return value.kind === 'map' ? value : undefined;
+  const maps = value.options.map((option) => joinMaps(emitter, option));
+  if (!maps.every((map) => map !== undefined)) return undefined;
+  const names = new Set(maps.flatMap(({ entries }) => [...entries.keys()]));
+  emitter.spend((names.size * maps.length) / 4);
+  return { kind: 'map', entries: new Map([...names].map((name) => [name, chosenEntry(value.selector, maps, name)])) };
+}
+
+function chosenEntry(selector: Code, maps: readonly Of<'map'>[], name: string): Entry {
+  const entries = maps.map((map) => map.entries.get(name));
+  const some = entries.find((entry) => entry !== undefined) as Entry;
+  if (entries.every((entry) => entry === some)) return some;
+  const isCertain = entries.every((entry) => entry?.present === true);
+  return {
+    present:
+      isCertain ||
+      pick(
+        selector,
+        entries.map((entry) => js`${entry?.present ?? false}`),
+      ),
+    // Where the key is absent its value is never read, so any will do.
+    value: { kind: 'choice', selector, options: entries.map((entry) => (entry ?? some).value) },
+  };
+}
+
 /** Fails the record if `subject` is not a map. `span` is where the key is written. */
 export function find(emitter: Emitter, subject: Value, key: Value, span: Span | undefined): Found {
-  const map = unfold(emitter, subject);
+  const map = unfoldMap(emitter, subject);
   if (map.kind !== 'map' || key.kind !== 'constant') {
     const found = emitter.local('found', emitter.risky(lookUp, box(emitter, subject), box(emitter, key)));
     return { present: js`${found} !== undefined`, value: unbox(emitter, found, valueType(typeOf(map))) };
@@ -53,7 +91,7 @@ export function get(emitter: Emitter, map: Value, key: Value): Value {
 }
 
 export function set(emitter: Emitter, subject: Value, key: Value, value: Value, mustExist: boolean): Value {
-  const map = unfold(emitter, subject);
+  const map = unfoldMap(emitter, subject);
   const name = atomOf(key);
   if (map.kind !== 'map' || name === undefined) {
     return general(emitter, mustExist ? update : put, [subject, key, value], ANY);

@@ -19,16 +19,17 @@ import {
   widen,
 } from '../type.ts';
 import { bounded, box, floatCode, isSafeInteger, numberCode, orderCode, unbox } from './boxing.ts';
-import { allOf, type Emitter, not } from './emitter.ts';
+import { ahead, allOf, type Emitter, not } from './emitter.ts';
 import { booleanValue, type Condition, constant, constantOf, type Of, opened, typeOf, type Value } from './value.ts';
 
 const SHORT_TEXT_BYTES = 16;
 
 /** The result, if all arguments are known and the work succeeds. A failure is left to happen at run time. */
 export function fold(run: (...args: Term[]) => Term, args: readonly Value[]): Value | undefined {
+  const terms = args.map(constantOf);
+  if (!terms.every((term) => term !== undefined)) return undefined;
   try {
-    const terms = args.map(constantOf);
-    return terms.every((term) => term !== undefined) ? constant(run(...terms)) : undefined;
+    return constant(ahead(() => run(...terms)));
   } catch (error) {
     if (error instanceof RuleError) return undefined;
     throw error;

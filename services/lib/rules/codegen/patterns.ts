@@ -5,10 +5,10 @@ import { excuse } from '../terms/rule-error.ts';
 import { Tuple } from '../terms/term.ts';
 import { ANY, elementOf, listOf, optionsOf, type Type, union } from '../type.ts';
 import { matchBits } from './bit-patterns.ts';
-import { box, unbox, unfold } from './boxing.ts';
+import { box, unbox } from './boxing.ts';
 import type { Emitter } from './emitter.ts';
 import { evaluate } from './expression.ts';
-import { find, isMap } from './maps.ts';
+import { find, isMap, unfoldMap } from './maps.ts';
 import { belongsTo, equality, general } from './operators.ts';
 import { type Condition, constant, type Env, opened, typeOf, type Value } from './value.ts';
 
@@ -137,7 +137,7 @@ export class Matcher {
   #map({ entries }: MapExpr, subject: Value): void {
     const { emitter } = this;
     this.require(isMap(emitter, subject));
-    const map = unfold(emitter, subject);
+    const map = unfoldMap(emitter, subject);
     // All keys are looked up first, so that each unknown one is reported.
     const found = entries.map(({ key }) => find(emitter, map, this.evaluate(key), key.span));
     for (const [i, { present, value }] of found.entries()) {

@@ -1,5 +1,7 @@
+import { MAX_SEGMENTS } from '../../limits.ts';
 import type { Bits, Expr, Segment } from '../ast.ts';
 import { fail, suggest } from '../diagnostic.ts';
+import { spendEffort } from '../effort.ts';
 import { BitWriter, type SegmentSpec } from '../terms/bits.ts';
 import type { Term } from '../terms/term.ts';
 import { ANY, BINARY } from '../type.ts';
@@ -25,6 +27,7 @@ const GROUPS = [[...TYPES.keys()], ['signed', 'unsigned'], ['big', 'little', 'na
 
 /** Throws a `DiagnosticError` if the specifiers make no sense. */
 export function specOf({ specifiers, size, span }: Segment): SegmentSpec {
+  spendEffort(specifiers.length ** 2);
   for (const specifier of specifiers) {
     const { name, value } = specifier;
     const group = GROUPS.find((names) => names.includes(name));
@@ -54,8 +57,8 @@ export interface PlainSegment {
 }
 
 /** The segments with their default sizes, and a string as a segment for each of its characters. */
-export function plainSegments({ segments }: Bits): PlainSegment[] {
-  return segments.flatMap((segment) => {
+export function plainSegments({ segments, span: whole }: Bits): PlainSegment[] {
+  const plain = segments.flatMap((segment) => {
     const { value, span } = segment;
     const spec = specOf(segment);
     const integer = (number: number): Expr => ({ kind: 'integer', span, value: BigInt(number) });
@@ -63,6 +66,14 @@ export function plainSegments({ segments }: Bits): PlainSegment[] {
     if (value.kind !== 'string' || spec.type === 'bits') return [{ value, size, spec }];
     return [...value.value].map((character) => ({ value: integer(character.codePointAt(0) as number), size, spec }));
   });
+  spendEffort(plain.length);
+  if (plain.length <= MAX_SEGMENTS) return plain;
+  return fail(
+    'too_large',
+    whole,
+    `this binary has more than ${MAX_SEGMENTS} segments`,
+    'write long text as "text"/binary',
+  );
 }
 
 export function construct(emitter: Emitter, expr: Bits, evaluate: (expr: Expr) => Value): Value {

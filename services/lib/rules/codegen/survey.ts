@@ -1,12 +1,13 @@
 import { js, Scope } from '../../code.ts';
 import { attempt, type Diagnostic, warning } from '../diagnostic.ts';
-import { type Cell, type ContextCode, rowCode } from '../generated.ts';
+import { type Cell, type ContextCode, type Filter, type FilterHost, rowCode } from '../generated.ts';
+import type { Stream } from '../model.ts';
 import type { Action } from './actions.ts';
 import { Emitter, type Findings } from './emitter.ts';
 import { type FilterSource, runFilter } from './filter.ts';
 
-/** Every action that a filter can take. Its code is generated for nothing but this. */
-export function surveyFilter(source: FilterSource, findings: Findings, diagnostics: Diagnostic[]): Action[] {
+/** For code that is generated only to learn about it. */
+function idleHost(source: FilterSource, streams: readonly Stream[]): FilterHost {
   const unused = js`unused`;
   const cell = (): Cell => ({ state: unused, first: unused, second: unused, box: unused, bytes: unused });
   const context = (index: number): ContextCode => {
@@ -14,10 +15,21 @@ export function surveyFilter(source: FilterSource, findings: Findings, diagnosti
     if (kind === 'history') return { kind, length: unused, cell };
     return kind === 'ewma' ? { kind, present: unused, value: unused } : { kind: 'record', present: unused, cell };
   };
-  const host = { record: rowCode(unused), context, matched: () => unused, noClause: () => unused };
+  const [record, hook] = [rowCode(unused), () => unused];
+  const hooks = { matched: hook, noClause: hook, drop: hook, output: hook, aggregate: hook };
+  return { scope: new Scope(), streams, record, context, rowFor: () => record, ...hooks };
+}
 
+/** Throws a `DiagnosticError` if the filter is too large with its outputs, so that no engine finds that out later. */
+export function rehearseFilter(source: FilterSource, filter: Filter, streams: readonly Stream[]): void {
+  filter.generate(idleHost(source, streams));
+}
+
+/** Every action that a filter can take. */
+export function surveyFilter(source: FilterSource, findings: Findings, diagnostics: Diagnostic[]): Action[] {
+  const host = idleHost(source, []);
   const actions: Action[] = [];
-  const emitter = new Emitter(new Scope(), source.functions, source.clauses[0].span, findings);
+  const emitter = new Emitter(host.scope, source.functions, source.clauses[0].span, findings);
   attempt(diagnostics, () => {
     emitter.block(() =>
       runFilter(emitter, source, host, (_, read) => attempt(diagnostics, () => read((action) => actions.push(action)))),

@@ -2,10 +2,11 @@
  * What an expression comes to while its code is generated. As much as possible is known here, so that at run time a
  * float is a bare number, and a record, a tuple or an action is nothing at all. Each `Code` is free of side effects.
  */
+
 import type { Code } from '../../code.ts';
 import type { Clause, FunRef, Span } from '../ast.ts';
+import { spendEffort } from '../effort.ts';
 import type { Cell } from '../generated.ts';
-import { mapOf } from '../terms/collections.ts';
 import { atom, isAtom, isList, type Term, TermMap, Tuple } from '../terms/term.ts';
 import { ANY, exactly, listOf, partsOf, type Type, union } from '../type.ts';
 
@@ -63,10 +64,17 @@ export function constantOf(value: Value): Term | undefined {
   if (value.kind === 'constant') return value.term;
   if (value.kind !== 'tuple' && value.kind !== 'list' && value.kind !== 'map') return undefined;
   const terms = childrenOf(value).map(constantOf);
+  spendEffort(terms.length);
   if (!terms.every((term) => term !== undefined)) return undefined;
   if (value.kind !== 'map') return value.kind === 'list' ? terms : new Tuple(terms);
   if ([...value.entries.values()].some(({ present }) => present !== true)) return undefined;
-  return mapOf([...value.entries.keys()].map((name, i) => [atom(name), terms[i]]));
+  const sorted = [...value.entries.keys()]
+    .map((name, i) => ({ name, term: terms[i] }))
+    .sort((a, b) => (a.name < b.name ? -1 : 1));
+  return new TermMap(
+    sorted.map(({ name }) => atom(name)),
+    sorted.map(({ term }) => term),
+  );
 }
 
 export function atomOf(value: Value | undefined): string | undefined {
@@ -77,7 +85,10 @@ export function atomOf(value: Value | undefined): string | undefined {
 export function opened(value: Value): Value {
   if (value.kind !== 'constant') return value;
   const { term, span } = value;
-  const part = (item: Term): Value => constant(item, span);
+  const part = (item: Term): Value => {
+    spendEffort(1);
+    return constant(item, span);
+  };
   if (isList(term)) return { kind: 'list', items: term.map(part), span };
   if (term instanceof Tuple) return { kind: 'tuple', items: term.items.map(part), span };
   if (!(term instanceof TermMap) || !term.keys.every(isAtom)) return value;
@@ -89,6 +100,7 @@ export function opened(value: Value): Value {
 }
 
 export function typeOf(value: Value): Type {
+  spendEffort(1);
   switch (value.kind) {
     case 'constant':
       return exactly(value.term);

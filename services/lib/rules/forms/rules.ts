@@ -4,10 +4,12 @@ import type { Action } from '../codegen/actions.ts';
 import { evaluateConstant } from '../codegen/constant.ts';
 import { Findings } from '../codegen/emitter.ts';
 import { type FilterSource, generateFilter, reasonText } from '../codegen/filter.ts';
-import { surveyFilter } from '../codegen/survey.ts';
+import { rehearseFilter, surveyFilter } from '../codegen/survey.ts';
 import { constantOf } from '../codegen/value.ts';
 import { attempt, type Diagnostic, type DiagnosticCode, hasErrors, warning } from '../diagnostic.ts';
+import { spendEffort } from '../effort.ts';
 import type { Correlation, Dataset, RuleFile, Rules } from '../model.ts';
+import { endLineOf } from '../syntax/lexer.ts';
 import { readCorrelation } from './correlation.ts';
 import { type Data, readData } from './data.ts';
 import { Setting } from './setting.ts';
@@ -75,6 +77,8 @@ export function readRules(
     }),
   );
   if (hasErrors(diagnostics) || !datasets.every((dataset) => dataset !== undefined)) return undefined;
+  for (const [i, { filter }] of datasets.entries())
+    attempt(diagnostics, () => rehearseFilter(surveys[i].source, filter, streams));
   warnOfHiddenDatasets(datasets, forms, diagnostics);
   const tests = [...forms.test.values()].flatMap(
     (form) =>
@@ -105,11 +109,7 @@ function datasetOf(
     filter: { aggregations, dropReasons, generate: (host) => generateFilter(source, aggregations, host) },
     routingKeyLength: Math.min(...group.map(({ key }) => key.length)),
     stateful: group.length > 1 || dataset.correlations.length > 0 || aggregations.length > 0,
-    clauses: clauses.map(({ span: { file, start, end, line } }) => ({
-      file: file.name,
-      line,
-      endLine: line + file.text.slice(start, end).split('\n').length - 1,
-    })),
+    clauses: clauses.map(({ span }) => ({ file: span.file.name, line: span.line, endLine: endLineOf(span) })),
   };
 }
 
@@ -118,8 +118,10 @@ function joinGroup(dataset: Correlated, all: readonly Correlated[]): Correlated[
   const joins = (a: Correlated, b: Correlated): boolean =>
     a.correlations.some((each) => 'other' in each && each.other === b.name);
   const group = new Set([dataset]);
-  for (const member of group)
+  for (const member of group) {
+    spendEffort(all.length);
     for (const other of all) if (joins(member, other) || joins(other, member)) group.add(other);
+  }
   return [...group];
 }
 

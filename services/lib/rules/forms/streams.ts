@@ -3,6 +3,7 @@ import type { Action, Fed } from '../codegen/actions.ts';
 import { columnTypeOf } from '../codegen/cells.ts';
 import { typeOf } from '../codegen/value.ts';
 import { fail } from '../diagnostic.ts';
+import { spendEffort } from '../effort.ts';
 import type { Aggregation } from '../generated.ts';
 import type { Column, ColumnType, Stream } from '../model.ts';
 import type { Data } from './data.ts';
@@ -32,6 +33,7 @@ export class Schemas {
     const roleOf = (name: string): Column['role'] =>
       name === fields[time].name ? 'time' : own.some((field) => field.name === name) ? 'key' : 'value';
     const entries = action.kind === 'output' ? action.map.entries : action.fed;
+    spendEffort((entries.size + 1) * own.length);
     for (const { name, type } of own) {
       if (!entries.has(name)) this.#add(action.stream, name, { type, role: roleOf(name), span: action.span });
     }

@@ -16,12 +16,19 @@ function nonEmptyBinary(term: Term): Buffer {
   return toBinary(term).length > 0 ? (term as Buffer) : badarg('a binary that is not empty', term);
 }
 
+/** The runtime's search is linear only for needles up to this long. */
+const LINEAR_NEEDLE_BYTES = 250;
+
+export function spendSearch(bytes: Buffer, needle: Buffer): void {
+  spendBytes(bytes.length * Math.ceil(needle.length / LINEAR_NEEDLE_BYTES));
+}
+
 /** Matches that do not overlap: the leftmost first, and there the longest. */
 function search(subject: Term, pattern: Term, all: boolean): Found[] {
   const bytes = toBinary(subject);
   const needles = (isList(pattern) && pattern.length > 0 ? pattern : [pattern]).map(nonEmptyBinary);
   needles.sort((a, b) => b.length - a.length);
-  spendBytes(bytes.length * needles.length);
+  for (const needle of needles) spendSearch(bytes, needle);
   const next = needles.map((needle) => bytes.indexOf(needle));
   const found: Found[] = [];
   for (let from = 0; all || found.length === 0; ) {

@@ -5,7 +5,7 @@ import { checkUtf8 } from '../terms/json.ts';
 import { checkDepth, spendSteps } from '../terms/rule-error.ts';
 import { isBinary, type Term, tuple } from '../terms/term.ts';
 import { ANY, BINARY, BOOLEAN, exactly, FLOAT, INTEGER, listOf, type Type, tupleOf, union } from '../type.ts';
-import { split } from './binary.ts';
+import { spendSearch, split } from './binary.ts';
 import { parseFloatText, parseInteger } from './conversions.ts';
 import { gives, type LibraryFunction, type Module, toChoice, toIndex } from './define.ts';
 
@@ -54,6 +54,7 @@ function splitText(term: Term, pattern: Term, where: Term = 'leading'): Buffer[]
   if (toChoice(where, 'leading', 'trailing', 'all') !== 'trailing') {
     return split(bytes, needle, where === 'all' ? ['global'] : []);
   }
+  spendSearch(bytes, needle);
   const at = bytes.lastIndexOf(needle);
   return at < 0 ? [bytes] : [bytes.subarray(0, at), bytes.subarray(at + needle.length)];
 }
@@ -71,6 +72,7 @@ function lexemes(term: Term, separators: Term): Term {
 function find(term: Term, pattern: Term, direction: Term = 'leading'): Term {
   const [bytes, needle] = [toBytes(term), toBytes(pattern)];
   const isLeading = toChoice(direction, 'leading', 'trailing') === 'leading' || needle.length === 0;
+  spendSearch(bytes, needle);
   const at = isLeading ? bytes.indexOf(needle) : bytes.lastIndexOf(needle);
   return at < 0 ? 'nomatch' : bytes.subarray(at);
 }

@@ -1,13 +1,13 @@
 /** The values of literal tokens. */
 import { MAX_ATOM_LENGTH } from '../../limits.ts';
 import { fail } from '../diagnostic.ts';
+import { MAX_INTEGER } from '../terms/arithmetic.ts';
 import { ESCAPE, KEYWORDS, type Token } from './lexer.ts';
 
 const ESCAPES = new RegExp(ESCAPE, 'g');
 const NAMED_ESCAPES = new Map(
   Object.entries({ b: '\b', d: '\x7F', e: '\x1B', f: '\f', n: '\n', r: '\r', s: ' ', t: '\t', v: '\v' }),
 );
-const LARGEST_INTEGER = 2n ** 64n - 1n;
 
 function readEscape(token: Token, sequence: string): string {
   const body = sequence.slice(1);
@@ -64,7 +64,7 @@ export function integerValue(token: Token): bigint {
       fail('syntax', token.span, `${digit} is not a digit in base ${base}`, 'write Base#Digits, as in 16#FF');
     }
     value = value * BigInt(base) + BigInt(worth);
-    if (value > LARGEST_INTEGER) {
+    if (value > MAX_INTEGER) {
       fail('too_large', token.span, 'this integer is beyond 2^64-1', 'write it as a float, such as 1.0e20');
     }
   }

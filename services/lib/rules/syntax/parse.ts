@@ -1,7 +1,7 @@
 import nearley from 'nearley';
 import { KIB, MAX_DIAGNOSTICS, MAX_RULE_FILE_BYTES } from '../../limits.ts';
-import type { Expr, FunctionForm, ParsedFile } from '../ast.ts';
-import { attempt, type Diagnostic, DiagnosticError, didYouMean, error, fail } from '../diagnostic.ts';
+import type { FunctionForm, ParsedFile } from '../ast.ts';
+import { attempt, type Diagnostic, DiagnosticError, didYouMean, error, fail, startOf } from '../diagnostic.ts';
 import type { RuleFile } from '../model.ts';
 import compiledGrammar from './grammar.generated.ts';
 import { spanning, type Token, tokenize } from './lexer.ts';
@@ -69,7 +69,7 @@ export function parseFile(file: RuleFile, diagnostics: Diagnostic[]): ParsedFile
   const forms: FunctionForm[] = [];
   if (Buffer.byteLength(file.text) > MAX_RULE_FILE_BYTES) {
     const message = `the file is larger than ${MAX_RULE_FILE_BYTES / KIB} KiB`;
-    diagnostics.push(error('too_large', { file, start: 0, end: 0, line: 1 }, message, 'split it into several files'));
+    diagnostics.push(error('too_large', startOf(file), message, 'split it into several files'));
     return { file, forms };
   }
   const macros = new Macros();
@@ -82,10 +82,4 @@ export function parseFile(file: RuleFile, diagnostics: Diagnostic[]): ParsedFile
     if (macros.exhausted || diagnostics.length > MAX_DIAGNOSTICS) break;
   }
   return { file, forms };
-}
-
-/** Reads expressions that stand alone; several are a block. Throws a `DiagnosticError`. */
-export function parseExpression(text: string): Expr {
-  const [{ body, span }] = parseForm(tokenize({ name: 'expression', text: `f() -> ${text}\n.` })).clauses;
-  return body.length === 1 ? body[0] : { kind: 'block', span, body };
 }

@@ -56,18 +56,16 @@ const HABITS = new Map(
 );
 
 /** Words that follow a complete expression in other languages. */
-const WORDS = new Map(
-  Object.entries({
-    else: 'the last branch of an if is written ; true -> Value',
-    then: 'write if Condition -> Value; true -> Other end',
-    mod: 'write rem',
-    in: 'write lists:member(X, List)',
-    if: "a clause's condition starts with when",
-    where: "a clause's condition starts with when",
-    AND: 'write andalso, or a comma in a guard',
-    OR: 'write orelse, or a semicolon in a guard',
-  }),
-);
+const WORDS = new Map([
+  ['else', 'the last branch of an if is written ; true -> Value'],
+  ['then', 'write if Condition -> Value; true -> Other end'],
+  ['mod', 'write rem'],
+  ['in', 'write lists:member(X, List)'],
+  ['if', "a clause's condition starts with when"],
+  ['where', "a clause's condition starts with when"],
+  ['AND', 'write andalso, or a comma in a guard'],
+  ['OR', 'write orelse, or a semicolon in a guard'],
+]);
 
 const UNSUPPORTED = new Map(
   Object.entries({

@@ -29,9 +29,12 @@ export class LimitError extends RuleError {
   }
 }
 
+const FAILURE_STEPS = 50;
+
 /** Lets an error in a guard count as `false`. */
 export function excuse(error: unknown): void {
   if (!(error instanceof RuleError) || error instanceof LimitError) throw error;
+  meter.steps -= FAILURE_STEPS;
 }
 
 export function resetMeter(): void {

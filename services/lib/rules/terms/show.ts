@@ -51,10 +51,17 @@ function showEach(items: List, room: number, each: (item: Term, left: number, in
 }
 
 function showBinary(bytes: Buffer, room: number): string {
-  const head = bytes.subarray(0, room);
-  const isText = isUtf8(bytes) && !head.some((byte) => byte < 9 || (byte > 13 && byte < 32));
+  const head = bytes.subarray(0, boundaryFrom(bytes, Math.floor(room)));
+  const isText = isUtf8(head) && !head.some((byte) => byte < 9 || (byte > 13 && byte < 32));
   if (!isText) return `<<${showBytes(bytes, room)}>>`;
   return JSON.stringify(head.length < bytes.length ? `${head}...` : String(head));
+}
+
+/** The first place from `at` on that does not lie within a UTF-8 character. */
+function boundaryFrom(bytes: Buffer, at: number): number {
+  let end = at;
+  while (end < at + 3 && bytes[end] >> 6 === 2) end++;
+  return end;
 }
 
 function showBytes(bytes: Buffer, room: number): string {
