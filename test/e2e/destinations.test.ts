@@ -4,7 +4,7 @@ import { afterAll, beforeAll, expect, test } from 'vitest';
 import { readEnvelopes } from '../support/blocks.ts';
 import { startCluster } from '../support/cluster.ts';
 import { startPostgres } from '../support/postgres.ts';
-import { scratchFolder, stdf } from '../support/processes.ts';
+import { scratchFolder, startStdf, stdf } from '../support/processes.ts';
 
 const scratch = scratchFolder();
 const rulesWith = (name, more) => {
@@ -92,4 +92,12 @@ test('a cluster wraps its output in envelopes that name it', async () => {
       payload: succeed(['run', rules, '-'], { input: input.split('\n')[0] }),
     },
   ]);
+});
+
+test('a run ends quietly when the reader of its envelopes goes', async () => {
+  const path = join(scratch.path, 'many.jsonl');
+  writeFileSync(path, `${input.split('\n')[0]}\n`.repeat(20_000));
+  const run = startStdf(['run', rules, path, '--envelope']);
+  run.child.stdout.destroy();
+  expect([await run.exited, run.stderr]).toEqual([0, '']);
 });

@@ -25,7 +25,10 @@ export class StdoutSink implements Sink {
       try {
         done += (await writeSome(STDOUT, bytes, done)).bytesWritten;
       } catch (error) {
-        if ((error as NodeJS.ErrnoException).code !== 'EAGAIN') throw error;
+        const { code } = error as NodeJS.ErrnoException;
+        // A command that ends when its reader goes, as with `| head`, learns of it there.
+        if (code === 'EPIPE' && process.stdout.listenerCount('error') > 0) process.stdout.emit('error', error);
+        if (code !== 'EAGAIN') throw error;
         await sleep(FULL_PIPE_WAIT_MS);
       }
     }
