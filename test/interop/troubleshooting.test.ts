@@ -141,13 +141,39 @@ test('the destination is unreachable', async () => {
   site.join('node', 'only');
   site.addLoadbalancer();
   await site.whole(1);
-  const held = site.post(readings('a', [60]));
-  const said = await site.tells(/cannot write to http:\S+\/rows: .*(ECONNREFUSED|refused).*; check that it runs/);
+  const send = () =>
+    site.post(readings('a', [60])).then(
+      ({ ok }) => ok,
+      () => false,
+    );
+  const held = send();
+  const said = await site.tells(/cannot write to http:\S+: .*(ECONNREFUSED|refused).*; check that it runs/);
   expect(said).not.toMatch(/hunter2|healthy|cannot write.*cannot write/);
 
   const destination = createServer((request, response) => request.resume().on('end', () => response.end()));
   destination.listen(port, '127.0.0.1');
   onTestFinished(() => destination.close().closeAllConnections());
-  expect((await held).ok).toBe(true);
+  // A sender that is held for long is told to try again.
+  if (!(await held)) await until('a write', send);
   await site.isOver('destination_down');
+});
+
+test('a key is too hot, and a dataset that is only joined is no cause for alarm', async () => {
+  const joining = `data(valve) -> #{format => json, fields => #{sensor => string}, key => sensor}.
+    correlation(valve) -> #{heat => {latest, boiler, 1000}}.
+    filter(valve, _, _) -> keep.`;
+  const site = await startCoordinator(BOILER_RULES + joining, ['--new-cluster', 1, '--max-load', 100]);
+  site.join('node', 'only');
+  site.addLoadbalancer();
+  await site.whole(1);
+  const sending = setInterval(() => site.post(readings('hot', new Array(20).fill(500))).catch(() => {}), 100);
+  onTestFinished(() => clearInterval(sending));
+  const { problems, ruleSets } = await until('the overload', async () => {
+    const status = await site.status();
+    return status.ruleSets[0].overload?.hotKey && status;
+  });
+  expect(ruleSets[0].overload.hotKey.key).toBe('hot');
+  expect(problems.find(({ code }) => code === 'overload').message).toMatch(/one key of boiler is too hot; add a field/);
+  expect(ruleSets[0].counts.datasets[0].dropped[0].count).toBeGreaterThan(100);
+  expect(problems.map(({ code }) => code)).not.toContain('all_dropped');
 });

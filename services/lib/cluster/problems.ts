@@ -20,6 +20,7 @@ export const SEVERITIES = {
   degraded: 'warning',
   state_lost: 'warning',
   overload: 'warning',
+  pushing_back: 'warning',
   input_refusing: 'warning',
   datagrams_lost: 'warning',
   dead_letters: 'warning',
@@ -62,6 +63,7 @@ export function problemsOf(status: ClusterStatus): Problem[] {
   return [
     ...status.ruleSets.flatMap((ruleSet) => [...ruleSetProblems(ruleSet), ...outputProblems(ruleSet)]),
     ...status.loadbalancers.flatMap((loadbalancer) => [...inputProblems(loadbalancer)]),
+    ...backPressure(status),
     ...(hasSettledIn ? absences(status) : []),
   ].sort((a, b) => order.indexOf(a.code) - order.indexOf(b.code));
 }
@@ -145,6 +147,16 @@ function* ruleSetProblems(ruleSet: RuleSetStatus): Iterable<Problem> {
   for (const node of nodes) yield* nodeProblems(node, ruleSet);
 }
 
+/** Where no other problem explains it. */
+function* backPressure({ ruleSets, loadbalancers }: ClusterStatus): Iterable<Problem> {
+  for (const { name, ready, overload, destination } of ruleSets) {
+    if (!ready || overload || destination.error !== undefined) continue;
+    if (!loadbalancers.some(({ pushingBack }) => pushingBack.includes(name))) continue;
+    const step = 'if a node is near its maximum load, add one or raise --max-load; if none is, look at the destination';
+    yield problem('pushing_back', name, `senders of ${name} are slowed down`, step);
+  }
+}
+
 function* nodeProblems(node: NodeStatus, { nodes, settled, segments }: RuleSetStatus): Iterable<Problem> {
   const { name, state, address } = node;
   if (state === 'unreachable') {
@@ -167,7 +179,7 @@ function* nodeProblems(node: NodeStatus, { nodes, settled, segments }: RuleSetSt
   }
 }
 
-function* outputProblems({ name, destination, counts }: RuleSetStatus): Iterable<Problem> {
+function* outputProblems({ name, destination, counts, datasets }: RuleSetStatus): Iterable<Problem> {
   const { url, error, rows, rejected } = destination;
   if (error !== undefined) {
     const step = 'check that it runs, and its URL and password: senders are held back until then';
@@ -178,10 +190,18 @@ function* outputProblems({ name, destination, counts }: RuleSetStatus): Iterable
     const step = 'the `rejected` dead letters give its reasons';
     yield problem('rows_rejected', name, `${url} refused ${counted(rejected, 'row')}`, step);
   }
-  for (const dataset of counts.datasets) yield* datasetProblems(dataset);
+  for (const dataset of counts.datasets) {
+    yield* datasetProblems(
+      dataset,
+      datasets.some((each) => each.joins.includes(dataset.name)),
+    );
+  }
 }
 
-function* datasetProblems({ name, received, passed, dropped, dead }: DatasetCounts): Iterable<Problem> {
+function* datasetProblems(
+  { name, received, passed, dropped, dead }: DatasetCounts,
+  isJoined: boolean,
+): Iterable<Problem> {
   const commonest = (tallies: readonly Tally[]): string => best(tallies, ({ count }) => [-count])?.name ?? '';
   const look = name === '' ? 'see the dead letters in `stdf status`' : `watch \`stdf tap ${name} --dropped\``;
   if (totalOf(dead) > NOTABLE_SHARE * received) {
@@ -192,7 +212,8 @@ function* datasetProblems({ name, received, passed, dropped, dead }: DatasetCoun
         : `${totalOf(dead)} of ${received} records of ${name} are dead letters, mostly ${reason}`;
     yield problem('dead_letters', name, cause, `${look} and ${DEAD_LETTER_STEPS[reason]}`);
   }
-  if (passed === 0 && totalOf(dropped) >= ENOUGH_RECORDS_TO_JUDGE) {
+  // A dataset that is there to be joined may well output nothing itself.
+  if (!isJoined && passed === 0 && totalOf(dropped) >= ENOUGH_RECORDS_TO_JUDGE) {
     const cause = `the filter of ${name} has passed nothing and dropped ${totalOf(dropped)} records, mostly as ${commonest(dropped)}`;
     yield problem('all_dropped', name, cause, `${look} for the clause that matches`);
   }
@@ -218,7 +239,7 @@ function* inputProblems({ name, inputs }: LoadbalancerStatus): Iterable<Problem>
         'input_refusing',
         subject,
         cause,
-        "its log and its answers say why: check the senders' URL and token",
+        'its log and its answers say why, such as a wrong URL or token, or no room',
       );
     }
     if (lost > 0) {

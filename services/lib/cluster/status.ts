@@ -81,6 +81,8 @@ export interface DatasetOutline {
   readonly name: string;
   readonly fields: readonly { readonly name: string; readonly type: string }[];
   readonly key: readonly string[];
+  /** The datasets that it correlates with. */
+  readonly joins: readonly string[];
   readonly clauses: Dataset['clauses'];
 }
 
