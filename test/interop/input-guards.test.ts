@@ -1,7 +1,8 @@
 import { X509Certificate } from 'node:crypto';
 import { once } from 'node:events';
-import { copyFileSync, readFileSync } from 'node:fs';
+import { copyFileSync, readFileSync, writeFileSync } from 'node:fs';
 import { connect as connectPlain } from 'node:net';
+import { join } from 'node:path';
 import { connect } from 'node:tls';
 import { gzipSync } from 'node:zlib';
 import { Agent, request } from 'undici';
@@ -10,7 +11,7 @@ import { MAX_INPUT_CONNECTIONS, MAX_REQUEST_BYTES, MIB } from '../../services/li
 import { makeCertificates } from '../support/certificates.ts';
 import { startCluster } from '../support/cluster.ts';
 import { countingRule, inputStatus, jsonLine, rulesFile, startCollector } from '../support/input-rig.ts';
-import { freePort, stdf, until } from '../support/processes.ts';
+import { freePort, startStdf, stdf, until } from '../support/processes.ts';
 
 const TOKEN = 'sender-secret';
 const certificates = makeCertificates();
@@ -97,11 +98,15 @@ test('TCP over TLS demands a certificate, closes when the records are safe, and 
   ).rejects.toThrow('ECONNRESET');
 });
 
-test('stdf send gives its token and certificate', () => {
-  const args = ['send', '--generate', 'air', '--count', '5', '--url', `https://127.0.0.1:${cluster.httpPort}`];
+test('stdf send gives its token and certificate', async () => {
+  const file = join(rules.folder, 'readings');
+  writeFileSync(file, jsonLine({ sensor: 'sent-0', n: 1 }));
+  const args = ['send', `air=${file}`, '--url', `https://127.0.0.1:${cluster.httpPort}`];
   const tls = ['--tls-ca', certificates.ca, '--tls-cert', client.cert, '--tls-key', client.key];
   const refused = stdf([...args, ...tls]);
   expect([refused.status, refused.stderr]).toEqual([1, expect.stringContaining('the sender token is missing')]);
+  expect(await startStdf([...args, ...tls, '--sender-token', TOKEN]).exited).toBe(0);
+  expect(collector.of('sent')).toHaveLength(1);
 });
 
 test('a renewed certificate is served with no restart', async () => {

@@ -14,6 +14,7 @@ import { openMemberPort } from '../../lib/runtime/grpc-server.ts';
 import { joinAddress } from '../../lib/runtime/listen.ts';
 import type { Log } from '../../lib/runtime/log.ts';
 import { messageOf, UserError } from '../../lib/user-error.ts';
+import { checkBrokers } from '../../loadbalancer/inputs/broker-url.ts';
 import type { RuleSetSettings } from '../rule-set-settings.ts';
 import { type MemberSettings, securityOf } from '../settings.ts';
 import { announce, beginRole, type SupervisorMessage, stopSignal, tellSupervisor, when } from './role.ts';
@@ -96,6 +97,7 @@ async function vet(
   mustReach: boolean,
   log: Log,
 ): Promise<string | undefined> {
+  for (const warning of checkBrokers(spec.connections, rules)) log.warn(warning);
   const outlet = openOutlet(spec.connections, identity, log);
   const timeOut = async (): Promise<never> => {
     await sleep(VET_TIMEOUT_MS);

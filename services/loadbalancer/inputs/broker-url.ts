@@ -1,5 +1,8 @@
+import type { Connections } from '../../lib/cluster/rule-set.ts';
 import { type Server, targetOf } from '../../lib/formats/output-format.ts';
+import type { Rules } from '../../lib/rules/model.ts';
 import { UserError } from '../../lib/user-error.ts';
+import { matched } from './matched.ts';
 
 export interface Broker {
   readonly server: Server;
@@ -30,4 +33,18 @@ export function brokerOf(kind: 'mqtt' | 'kafka', text: string): Broker {
   const server = targetOf(`${text.slice(0, mark)}?${query}`, what) as Server;
   if (server.path !== '') throw new UserError(`${what} takes no topic: name topics in the rules' "match"`);
   return { server, options };
+}
+
+/** Throws if a broker's URL cannot be right. Gives a warning for each kind of topic that has no broker. */
+export function checkBrokers(connections: Pick<Connections, 'mqtt' | 'kafka'>, rules: Rules): string[] {
+  const warnings: string[] = [];
+  for (const kind of ['mqtt', 'kafka'] as const) {
+    const [url, [topic]] = [connections[kind], matched(rules, kind)];
+    if (url) brokerOf(kind, url);
+    else if (topic !== undefined) {
+      const remedy = `give --${kind} URL, or spec.inputs.${kind} in a FilterRuleSet`;
+      warnings.push(`nothing reads the ${kind} topic ${JSON.stringify(topic)}, since there is no broker: ${remedy}`);
+    }
+  }
+  return warnings;
 }
