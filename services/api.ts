@@ -87,7 +87,7 @@ export function compile(source: string | readonly RuleFile[]): CompiledRules {
     jsonLines,
     async *run(input, options) {
       for await (const lines of jsonLines(input, options)) {
-        for (const line of String(lines).slice(0, -1).split('\n')) yield JSON.parse(line);
+        for (const line of new TextDecoder().decode(lines).slice(0, -1).split('\n')) yield JSON.parse(line);
       }
     },
   };

@@ -1,4 +1,5 @@
 import { FieldReader } from '../../lib/formats/decode/field-reader.ts';
+import { commaOf } from '../../lib/formats/decode/numbers.ts';
 import { TEXT } from '../../lib/formats/decode/tokens.ts';
 import { ABSENT, Row } from '../../lib/formats/row.ts';
 import { patternsFor } from '../../lib/formats/time/spellings.ts';
@@ -6,12 +7,16 @@ import { MAX_NAME_BYTES } from '../../lib/limits.ts';
 import type { Field, TimeUnit } from '../../lib/rules/model.ts';
 import { type Sample, STAMP } from './sample.ts';
 
-const MAX_FIELDS = 60;
+const MAX_FIELDS = 200;
+const FEW_RECORDS = 10;
 const VALUES_TRIED = 5000;
 /** A type is taken if this share of the values have it, so that a few bad records do not make everything text. */
 const AGREEMENT = 0.9;
 const TIME_NAME = /time|date|stamp|epoch|^(ts|t|at)$|_(at|ts)$/i;
 const KEY_NAME = /sensor|device|station|host|machine|node|mote|meter|probe|asset|site|serial|eui|(^|_)id$/i;
+/** A number that only has such a word in its name, as `sensor_temp` has, is a reading. */
+const NUMBERED_KEY_NAME = /^(sensor|device|station|machine|node|mote|meter|probe)(_?(id|no|number))?$|^(id|serial)$/;
+const READING_NAME = /temp|humid|pressure|value|level|volt|current|power|speed|rssi/;
 const UNITS: readonly TimeUnit[] = ['second', 'millisecond', 'microsecond', 'nanosecond'];
 const [PLAUSIBLE_FROM_MS, PLAUSIBLE_TO_MS] = [Date.UTC(1990, 0), Date.UTC(2100, 0)];
 
@@ -43,9 +48,9 @@ export function atomFor(text: string, fallback: string): string {
 }
 
 /** The values as the field reads them, with NaN for each that it refuses. */
-function readings(field: Field, values: readonly string[]): number[] {
+function readings(field: Field, values: readonly string[], { decimal }: Sample): number[] {
   const row = new Row(1);
-  const reader = new FieldReader(field, 0, row, { unit: field.unit, comma: 'decimal', format: '' });
+  const reader = new FieldReader(field, 0, row, { unit: field.unit, comma: commaOf(decimal, 'decimal'), format: '' });
   return values.flatMap((value) => {
     const bytes = Buffer.from(value);
     if (reader.read(TEXT, bytes, 0, bytes.length) !== undefined) return [Number.NaN];
@@ -71,7 +76,7 @@ function guessField(name: string, names: readonly string[], sample: Sample): Gue
     ...more,
   });
   const share = (field: GuessedField, isRight = (value: number) => !Number.isNaN(value)): number => {
-    const read = readings(field, tried);
+    const read = readings(field, tried, sample);
     return read.length === 0 ? 0 : read.filter(isRight).length / read.length;
   };
   if (sample.tags?.has(names[0])) return as({});
@@ -88,47 +93,63 @@ function guessField(name: string, names: readonly string[], sample: Sample): Gue
     return { ...fitting[0], doubt: fitting[1] && `CHECK: day first? If the month is, write "${fitting[1].pattern}"` };
 
   if (tried.some((text) => /^0\d+$/.test(text))) return as({});
-  const isWhole = !sample.floats?.has(names[0]) && tried.every((text) => !/\d[.,]\d/.test(text));
+  const fraction = sample.decimal ? new RegExp(`[${sample.decimal}]\\d`) : /[.,]\d/;
+  // A reading that is whole in the sample may not be so for long. Line protocol says which it is.
+  const isFloat = sample.floats ? sample.floats.has(names[0]) : READING_NAME.test(name);
+  const isWhole = !isFloat && !values.some((text) => fraction.test(text));
   const number = as({ type: isWhole ? 'integer' : 'float' });
   return [number, as({ type: 'boolean' })].find((field) => share(field) >= AGREEMENT) ?? as({});
 }
 
+/** A column of dates and a column of times of day become one field. */
+function withDateAndClockJoined(fields: readonly GuessedField[], sample: Sample): readonly GuessedField[] {
+  const date = fields.find(({ type, unit, values }) => type === 'time' && !unit && !values[0]?.includes(':'));
+  const clock = fields.find(({ type, values }) => type === 'string' && /^\d\d?:\d\d/.test(values[0] ?? ''));
+  const joined = date && clock && guessField(clock.name, [...date.from.names, ...clock.from.names], sample);
+  if (joined?.type !== 'time') return fields;
+  return fields.filter((field) => field !== clock).map((field) => (field === date ? joined : field));
+}
+
+const varies = ({ values }: GuessedField): boolean => values.some((value) => value !== values[0]);
+const repeats = ({ values }: GuessedField): boolean => new Set(values).size <= Math.max(1, values.length / 2);
+
+function keyAmong(fields: readonly GuessedField[], { records }: Sample): GuessedField | undefined {
+  const named = fields.find((field) =>
+    field.type === 'string'
+      ? KEY_NAME.test(field.name) && (repeats(field) || records.length < FEW_RECORDS)
+      : field.type === 'integer' && NUMBERED_KEY_NAME.test(field.name) && repeats(field),
+  );
+  return named ?? fields.find((field) => field.type === 'string' && repeats(field) && varies(field));
+}
+
+/** Only a float that varies, or is named as a reading, is worth watching for spikes. Counters and codes are not. */
+function valueAmong(fields: readonly GuessedField[]): GuessedField | undefined {
+  const floats = fields.filter(({ type }) => type === 'float');
+  return floats.find(({ name }) => READING_NAME.test(name)) ?? floats.find(varies);
+}
+
 export function guess(sample: Sample): Guess {
   const columns = [...new Set(sample.records.flatMap((record) => [...record.keys()]))].slice(0, MAX_FIELDS);
-  const taken = new Set<string>();
-  let fields = columns.map((column) => {
-    const base = atomFor(column, 'field');
-    const name = taken.has(base) ? `${base}_${taken.size}` : base;
-    taken.add(name);
-    return guessField(name, [column], sample);
-  });
-  const date = fields.find(
-    ({ type, values }) => type === 'time' && !/:/.test(values[0]) && /[-./]/.test(values[0].replace(/^\d+\.\d+$/, '')),
+  const names = distinct(columns.map((column) => atomFor(column, 'field')));
+  const found = withDateAndClockJoined(
+    columns.map((column, i) => guessField(names[i], [column], sample)),
+    sample,
   );
-  const clock = fields.find(({ type, values }) => type === 'string' && /^\d\d?:\d\d/.test(values[0] ?? ''));
-  if (date && clock) {
-    fields = fields.flatMap((field) =>
-      field === clock
-        ? []
-        : field === date
-          ? guessField(clock.name, [...date.from.names, ...clock.from.names], sample)
-          : field,
-    );
-  }
-  const isAlways = ({ values }: GuessedField): boolean => values.length >= AGREEMENT * sample.records.length;
-  const time = fields.filter(isAlways).find(({ type }) => type === 'time');
+  const isUsual = ({ values }: GuessedField): boolean => values.length >= AGREEMENT * sample.records.length;
+  const time = found.find((field) => isUsual(field) && field.type === 'time');
   // Without an event time, the arrival takes this name.
-  if (!time) fields = fields.map((field) => (field.name === 'time' ? { ...field, name: 'time_given' } : field));
+  const fields = found.map((field) => (!time && field.name === 'time' ? { ...field, name: 'time_given' } : field));
+  const usual = fields.filter(isUsual);
+  return { fields, key: keyAmong(usual, sample), time, value: valueAmong(usual) };
+}
 
-  const repeats = ({ values }: GuessedField): boolean => new Set(values).size <= Math.max(1, values.length / 2);
-  const keys = fields.filter((field) => isAlways(field) && (field.type === 'string' || field.type === 'integer'));
-  const isNamedSo = ({ name }: GuessedField): boolean => KEY_NAME.test(name);
-  const key =
-    keys.filter(isNamedSo).find((field) => repeats(field) || (field.type === 'string' && sample.records.length < 10)) ??
-    keys.find((field) => field.type === 'string' && repeats(field) && new Set(field.values).size > 1);
-  const varying = fields.filter((field) => field !== key && isAlways(field) && new Set(field.values).size > 1);
-  const value = [varying, fields.filter((field) => field !== key)].flatMap((all) =>
-    ['float', 'integer'].flatMap((type) => all.filter((field) => field.type === type)),
-  )[0];
-  return { fields, key, time, value };
+/** Numbers the names that would stand twice. */
+export function distinct(names: readonly string[]): string[] {
+  const taken = new Set<string>();
+  for (const name of names) {
+    let free = name;
+    for (let count = 2; taken.has(free); count++) free = `${name}_${count}`;
+    taken.add(free);
+  }
+  return [...taken];
 }

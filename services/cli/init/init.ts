@@ -3,8 +3,9 @@ import { compileOrThrow } from '../../lib/rules/compile.ts';
 import { showAtom } from '../../lib/rules/terms/show.ts';
 import { printable } from '../../lib/runtime/printable.ts';
 import { counted } from '../../lib/wording.ts';
-import { atomFor, type Guess, type GuessedField, guess } from './guess.ts';
-import { readSample, type Sample } from './sample.ts';
+import { atomFor, distinct, type Guess, type GuessedField, guess } from './guess.ts';
+import { readSamples } from './read-samples.ts';
+import type { Sample } from './sample.ts';
 
 const text = (value: string): string => JSON.stringify(value).replace(/\\u(\w{4})/g, '\\x{$1}');
 const mapOf = (entries: readonly (string | false | undefined)[]): string => `#{${entries.filter(Boolean).join(', ')}}`;
@@ -23,9 +24,10 @@ function typeText({ name, type, from: { names }, unit, pattern }: GuessedField, 
 }
 
 function dataForm(name: string, sample: Sample, { fields, key, time }: Guess): string {
-  const { format, encoding, columns, separator, measurement } = sample;
+  const { format, encoding, columns, separator, decimal, doubt, measurement } = sample;
   const options = [
     encoding && `encoding => ${text(encoding)}`,
+    decimal && `decimal => ${text(decimal)}`,
     columns && `columns => [${columns.map(text).join(', ')}], separator => ${text(separator ?? ',')}`,
   ];
   const width = Math.max(...fields.map((field) => showAtom(field.name).length));
@@ -35,9 +37,10 @@ function dataForm(name: string, sample: Sample, { fields, key, time }: Guess): s
     );
     return `          ${showAtom(field.name).padEnd(width)} => ${typeText(field, sample)}${i < fields.length - 1 ? ',' : ''} % ${example}`;
   });
+  const notes = [encoding && 'Guess: the file is not UTF-8.', doubt].filter(Boolean);
   const entries = [
     measurement && `match  => #{measurement => ${text(measurement)}}`,
-    `${encoding ? '%% Guess: the file is not UTF-8.\n      ' : ''}format => ${tagged(format, options)}`,
+    `${notes.map((note) => `%% ${note}\n      `).join('')}format => ${tagged(format, options)}`,
     key && `%% Guess: each value of this field has its own history.\n      key    => ${showAtom(key.name)}`,
     time && `%% Guess: the event time. Without an offset it is read as UTC.\n      time   => ${showAtom(time.name)}`,
     `%% Guess: the types. Remove the fields that you do not need.\n      fields => #{\n${declared.join('\n')}\n      }`,
@@ -52,19 +55,29 @@ function filterForms(name: string, { value }: Guess): string {
   return `correlation(${name}) ->
     #{recent => {history, ${field}, 15}}.
 
-%% Guess: ${field} is the reading to watch. A value far from its last 15 is a spike; raise the 5 to drop fewer.
+%% Guess: ${field} is the reading to watch. A value far from its last 15 is a spike; raise the 10 to drop fewer.
 filter(${name}, #{${field} := Value}, #{recent := Recent})
-  when length(Recent) >= 5, stats:mad(Recent) > 0, stats:hampel(Value, Recent, 5) ->
+  when length(Recent) >= 5, stats:mad(Recent) > 0, stats:hampel(Value, Recent, 10) ->
     {drop, spike};
 ${keep}`;
 }
 
-export async function init(path: string, settings: { name?: string }): Promise<void> {
-  const sample = await readSample(path);
-  const guessed = guess(sample);
-  const name = showAtom(settings.name ?? atomFor(sample.measurement ?? basename(path).replace(/\..*/, ''), 'readings'));
-  const heading = `%% Guessed by stdf init from ${counted(sample.records.length, 'record')}. Check each guess.\n`;
-  const rules = [heading, dataForm(name, sample, guessed), filterForms(name, guessed)].join('\n');
+export async function guessRules(path: string, settings: { name?: string } = {}): Promise<string> {
+  const samples = await readSamples(path);
+  const stem = basename(path).replace(/\..*/, '');
+  const names = distinct(
+    samples.map(({ measurement }, i) => (i === 0 && settings.name) || atomFor(measurement ?? stem, 'readings')),
+  );
+  const forms = samples.flatMap((sample, i) => {
+    const [name, guessed] = [showAtom(names[i]), guess(sample)];
+    return [dataForm(name, sample, guessed), filterForms(name, guessed)];
+  });
+  const count = samples.reduce((total, { records }) => total + records.length, 0);
+  const rules = [`%% Guessed by stdf init from ${counted(count, 'record')}. Check each guess.\n`, ...forms].join('\n');
   compileOrThrow([{ name: 'the guessed rules', text: rules }]);
-  process.stdout.write(rules);
+  return rules;
+}
+
+export async function init(path: string, settings: { name?: string }): Promise<void> {
+  process.stdout.write(await guessRules(path, settings));
 }

@@ -1,12 +1,11 @@
 import { type Code, joinCode, js, type Scope } from '../code.ts';
 import type { Problem } from '../formats/context.ts';
+import { causeOfError } from '../formats/decode/reading.ts';
 import { Row } from '../formats/row.ts';
 import { formatTime } from '../formats/time/calendar.ts';
 import { MAX_OPEN_PANES_PER_KEY } from '../limits.ts';
 import type { Aggregation, Cell, FilterHost, RowCode } from '../rules/generated.ts';
 import type { Stream } from '../rules/model.ts';
-import { RuleError } from '../rules/terms/rule-error.ts';
-import { messageOf } from '../user-error.ts';
 import { describeCellCode, describeContextCode, describeEntriesCode } from './describe.ts';
 import type { Archive } from './parts/archive.ts';
 import { Join } from './parts/join.ts';
@@ -158,14 +157,6 @@ function archiveCode(frame: Frame, table: Table, archives: readonly Archive[]): 
 
 function wanted({ keptOnly }: { readonly keptOnly: boolean }): Code {
   return keptOnly ? js`kept` : js`true`;
-}
-
-/** Even a fault of ours must cost only its record: the replay of a log would bring it to every node in turn. */
-export function causeOfError(error: unknown): Problem {
-  return {
-    reason: 'rule_error',
-    message: `${error instanceof RuleError ? '' : 'internal error: '}${messageOf(error)}`,
-  };
 }
 
 function causeOfRefusal(why: number, stream: string, eventMs: number): Problem {

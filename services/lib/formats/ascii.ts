@@ -20,6 +20,12 @@ export function isBlank(byte: number): boolean {
   return byte === SPACE || byte === LF || byte === CR || byte === TAB;
 }
 
+export function isBreak(byte: number): boolean {
+  return byte === LF || byte === CR;
+}
+
+export const UTF8_MARK = Buffer.from('\uFEFF');
+
 /** Joined files have a byte-order mark in the middle. */
 export function afterMark(bytes: Buffer, at: number): number {
   return bytes[at] === 0xef && bytes[at + 1] === 0xbb && bytes[at + 2] === 0xbf ? at + 3 : at;

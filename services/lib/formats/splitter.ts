@@ -3,7 +3,7 @@ import { cellOf } from '../rules/generated.ts';
 import type { Dataset, Rules } from '../rules/model.ts';
 import { Decoder } from './decode/decoder.ts';
 import { END, RECORD } from './decode/reading.ts';
-import { INLINE } from './row.ts';
+import { ABSENT, INLINE } from './row.ts';
 import type { SplitRun, Splitter } from './run.ts';
 
 // Stored state lies in the segment that these hashes chose, so they can never change.
@@ -68,6 +68,10 @@ function compileSplitter(dataset: Dataset | undefined, split: Split): Splitter {
       ? js`hash = ${state} === ${INLINE} ? ${text}(hash, data, ${first} >>> 0, ${second} >>> 0) : ${text}(hash, ${box}, 0, ${box}.length);`
       : js`hash = ${number}(hash, ${state} === ${INLINE} ? ${first} : Number(${box}));`;
   });
+  // A key that comes from the source holds for every record, whatever this quick look makes of the rest.
+  const hasKey = hasOwn
+    ? js`status === ${RECORD}`
+    : key.reduce((all, index) => js`${all} && ${cellOf(cells, index).state} !== ${ABSENT}`, js`true`);
   const isRouted = dataset !== undefined && (dataset.stateful || key.length > 0);
   return scope.run(js`
     const decoder = ${scope.value('decoder', decoder)}, split = ${scope.value('split', split)}, mix = ${scope.value('mix', mix)};
@@ -78,8 +82,8 @@ function compileSplitter(dataset: Dataset | undefined, split: Split): Splitter {
       for (let status; (status = decoder.next()) !== ${END}; count++) {
         if (count === split.ends.length) split.grow();
         // A record with no key is dead, and any segment can bury it.
-        let hash = status === ${RECORD} || ${key.length === 0} ? 1 : count;
-        if (status === ${RECORD}) { ${steps} }
+        let hash = count;
+        if (${hasKey}) { hash = 1; ${steps} }
         split.keyHashes[count] = mix(hash, 0) >>> 2;
         split.ends[count] = decoder.position;
       }

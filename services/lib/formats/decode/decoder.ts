@@ -1,7 +1,7 @@
 import type { Dataset } from '../../rules/model.ts';
 import { CR, LF, viewOf } from '../ascii.ts';
 import { originName, type Problem, parseLayout, type RunLayout, splitContext } from '../context.ts';
-import { Row } from '../row.ts';
+import { ABSENT, Row } from '../row.ts';
 import type { Run } from '../run.ts';
 import { storeTime } from '../time/epoch.ts';
 import { FieldReader } from './field-reader.ts';
@@ -71,8 +71,8 @@ export class Decoder implements Cursor {
     this.data = this.row.bytes = data;
     this.arrivalMs = arrivalMs;
     this.position = 0;
-    if (this.#arrival >= 0) storeTime(this.row, this.#arrival, Math.floor(arrivalMs), 0);
     if (context !== this.#context) this.#enter(context);
+    if (this.#arrival >= 0) storeTime(this.row, this.#arrival, Math.floor(arrivalMs), 0);
   }
 
   /** Gives `RECORD`, `SKIPPED`, `DEAD` or `END`. */
@@ -96,6 +96,7 @@ export class Decoder implements Cursor {
       if (!layout.dead) this.#known.set(layoutText, known);
     }
     const { layout, reading } = known;
+    this.row.cells.fill(ABSENT);
     const fault = layout.dead || layout.decoded ? undefined : this.#readSource(values);
     this.#context = context;
     this.#reading =

@@ -1,7 +1,7 @@
 import { isUtf8 } from 'node:buffer';
 import type { Field } from '../../rules/model.ts';
 import { MAX_INTEGER, MIN_INTEGER } from '../../rules/terms/arithmetic.ts';
-import { quoted } from '../ascii.ts';
+import { DOT, quoted } from '../ascii.ts';
 import { ENCODING_HINT } from '../csv-header.ts';
 import { ABSENT, BOXED, INLINE, type Row } from '../row.ts';
 import { type Civil, NANOS_PER_MS, newCivil, wallMsOf } from '../time/calendar.ts';
@@ -13,6 +13,8 @@ import { AMBIGUOUS, type Comma, decimalOf, MAX_NUMBER_CHARACTERS, plainNumber, s
 import { BOOLEAN, NESTED, NO_TOKEN } from './tokens.ts';
 
 const NO_NUMBER = /^(|NA|#?N\/A|[+-]?NaN|null)$/i;
+/** Where the comma was only guessed, this is not taken for an integer with three zeros after the point. */
+const ONE_GROUP = /^[+-]?[1-9]\d{0,2}[.,]\d{3}$/;
 const TRUTHS = new Map([
   ...['true', 't', 'yes', 'y', 'on', '1'].map((word) => [word, 1] as const),
   ...['false', 'f', 'no', 'n', 'off', '0'].map((word) => [word, 0] as const),
@@ -58,8 +60,8 @@ export class FieldReader {
       return undefined;
     const isMisfit = kind === NESTED || (kind === BOOLEAN && type !== 'boolean');
     if (!isMisfit && this.#readQuickly(bytes, start, end)) return undefined;
-    const text = bytes.toString('utf8', start, Math.min(end, start + 2 * MAX_NUMBER_CHARACTERS)).trim();
-    const fault = isMisfit ? '' : this.#readText(text);
+    const text = bytes.toString('utf8', start, end).trim();
+    const fault = isMisfit || (type !== 'string' && text.length > MAX_NUMBER_CHARACTERS) ? '' : this.#readText(text);
     if (fault === undefined) return undefined;
     return fault === ''
       ? `${name}: expected ${EXPECTED[type]}, found ${quoted(text)}`
@@ -74,7 +76,10 @@ export class FieldReader {
       const isPlain = !this.style.unit && !this.#pattern && readPlainTime(bytes, start, end, this.#civil);
       return isPlain && this.#storeCivil(this.#civil);
     }
-    const value = this.style.comma === 'always decimal' ? Number.NaN : shortDecimal(bytes, start, end);
+    const { comma } = this.style;
+    if (comma === 'always decimal' || (comma === 'decimal' && type === 'integer' && bytes[end - 4] === DOT))
+      return false;
+    const value = shortDecimal(bytes, start, end);
     if (type === 'integer' ? !Number.isInteger(value) : Number.isNaN(value)) return false;
     this.#storeNumber(type === 'integer' ? value + 0 : value);
     return true;
@@ -90,10 +95,11 @@ export class FieldReader {
       return TRUTHS.has(text.toLowerCase()) ? this.#storeNumber(TRUTHS.get(text.toLowerCase()) as number) : '';
     if (type === 'time' && unit === undefined) return this.#readDate(text);
 
-    const plain = plainNumber(text, comma);
+    const isDoubtful = comma === 'decimal' && type === 'integer' && ONE_GROUP.test(text);
+    const plain = isDoubtful ? AMBIGUOUS : plainNumber(text, comma);
     if (plain === undefined) return type === 'time' ? `is not a number of ${unit}s` : '';
     if (plain === AMBIGUOUS) {
-      return `may have a decimal comma or a thousands separator${format === 'csv' ? ': set decimal => "," or "." in {csv, #{...}}' : ''}`;
+      return `may have decimals or a thousands separator${format === 'csv' ? ': set decimal => "," or "." in {csv, #{...}}' : ''}`;
     }
     if (type === 'float')
       return Number.isFinite(Number(plain)) ? this.#storeNumber(Number(plain)) : 'is too large for a float';

@@ -1,6 +1,5 @@
 import { js, Scope } from '../../code.ts';
 import type { Decode, DecodeHost } from '../../rules/generated.ts';
-import { RuleError } from '../../rules/terms/rule-error.ts';
 import { skipBlanks } from '../ascii.ts';
 import type { RunLayout } from '../context.ts';
 import { frameSize, type Sized } from '../frame/binary.ts';
@@ -10,6 +9,7 @@ import {
   advance,
   type Brief,
   type Cursor,
+  causeOfError,
   die,
   END,
   lackOf,
@@ -93,8 +93,7 @@ export class FunReading implements Reading {
       const problem = typeof outcome === 'string' ? badRecord(outcome) : lackOf(this.#brief, this.#required);
       return problem ? die(cursor, problem) : RECORD;
     } catch (error) {
-      if (!(error instanceof RuleError)) throw error;
-      return die(cursor, { reason: 'rule_error', message: error.message });
+      return die(cursor, causeOfError(error));
     }
   }
 }

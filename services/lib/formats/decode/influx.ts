@@ -1,6 +1,6 @@
 import { afterMark, BACKSLASH, COMMA, EQUALS, HASH, QUOTE, quoted, SPACE, sameBytes, skipBlanks } from '../ascii.ts';
 import type { Problem } from '../context.ts';
-import { numberEnd } from './numbers.ts';
+import { numberEnd, PLAIN } from './numbers.ts';
 import { BLANK, BOOLEAN, badRecord, NUMBER, stopsAt, TEXT, type Tokenizer, type Tokens, UNWANTED } from './tokens.ts';
 
 /** The name by which a field reads the line's timestamp. No tag can have it, since it is not valid text. */
@@ -8,8 +8,9 @@ export const TIMESTAMP = '\uD800timestamp';
 
 const TAG = stopsAt(', \\');
 const STRING = stopsAt('"\\');
+const INTEGER_SUFFIXES = [...Buffer.from('iu')];
 const BOOLEANS = /^(t|T|true|True|TRUE|f|F|false|False|FALSE)$/;
-const LOOSE_NUMBER = /^[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?$|^NaN$/i;
+const isLooseNumber = (text: string): boolean => PLAIN.test(text) || text.toLowerCase() === 'nan';
 
 export function influxTokenizer(names: readonly string[], tokens: Tokens, measurements?: readonly string[]): Tokenizer {
   const keys = names.map((name) => (name === TIMESTAMP ? undefined : Buffer.from(name)));
@@ -49,10 +50,10 @@ export function influxTokenizer(names: readonly string[], tokens: Tokens, measur
       return close < end ? close + 1 : -1;
     }
     const to = until(start, COMMA, SPACE);
-    const digitsTo = bytes[to - 1] === 0x69 || bytes[to - 1] === 0x75 ? to - 1 : to;
+    const digitsTo = INTEGER_SUFFIXES.includes(bytes[to - 1]) ? to - 1 : to;
     if (numberEnd(bytes, start, digitsTo) === digitsTo) tokens.put(name, NUMBER, start, digitsTo);
     else if (BOOLEANS.test(bytes.toString('latin1', start, to))) tokens.put(name, BOOLEAN, start, to);
-    else if (LOOSE_NUMBER.test(bytes.toString('latin1', start, to))) tokens.put(name, NUMBER, start, to);
+    else if (isLooseNumber(bytes.toString('latin1', start, to))) tokens.put(name, NUMBER, start, to);
     else return -1;
     return to;
   };

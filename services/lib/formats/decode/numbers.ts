@@ -26,7 +26,7 @@ export type Comma = 'decimal' | 'always decimal' | 'thousands' | 'either';
 
 export const AMBIGUOUS = Symbol('ambiguous');
 
-const PLAIN = /^[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?$/i;
+export const PLAIN = /^[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?$/i;
 const grouped = (group: string, point: string): RegExp =>
   new RegExp(`^[+-]?[1-9]\\d{0,2}(${group}\\d{3})+(${point}\\d+)?$`);
 const BY_COMMAS = grouped(',', '\\.');
@@ -36,7 +36,6 @@ export const MAX_NUMBER_CHARACTERS = 400;
 
 /** A number as people write it, as `Number` reads it. Undefined if it is none. */
 export function plainNumber(written: string, comma: Comma): string | typeof AMBIGUOUS | undefined {
-  if (written.length > MAX_NUMBER_CHARACTERS) return undefined;
   const text = written.replace('\u2212', '-');
   const withPoint = (digits: string): string => digits.replace(',', '.');
   if (comma === 'always decimal' && BY_DOTS.test(text)) return withPoint(text.replaceAll('.', ''));
@@ -74,4 +73,9 @@ export function shortDecimal(bytes: Buffer, start: number, end: number): number 
   }
   if (digits === 0 || digits > EXACT_DIGITS) return Number.NaN;
   return (isNegative ? -value : value) / POWERS_OF_TEN[point < 0 ? 0 : digits - point];
+}
+
+/** `guess` holds when the rules do not say what the decimal sign is. */
+export function commaOf(decimal: '.' | ',' | undefined, guess: Comma): Comma {
+  return decimal === ',' ? 'always decimal' : decimal === '.' ? 'thousands' : guess;
 }

@@ -1,4 +1,6 @@
 import type { Dataset } from '../../rules/model.ts';
+import { RuleError } from '../../rules/terms/rule-error.ts';
+import { messageOf } from '../../user-error.ts';
 import { CR, LF } from '../ascii.ts';
 import { LENGTH_BYTES, type Problem, type RunLayout } from '../context.ts';
 import { ABSENT, type Row } from '../row.ts';
@@ -73,4 +75,12 @@ export function lackOf({ dataset, row }: Brief, required: readonly number[]): Pr
     return badRecord(`${dataset.fields[index].name}: the record has no ${index === dataset.time ? 'time' : 'key'}`);
   }
   return undefined;
+}
+
+/** Even a fault of ours must cost only its record: the replay of a log would bring it to every node in turn. */
+export function causeOfError(error: unknown): Problem {
+  return {
+    reason: 'rule_error',
+    message: `${error instanceof RuleError ? '' : 'internal error: '}${messageOf(error)}`,
+  };
 }

@@ -8,6 +8,7 @@ import { csvTokenizer } from './csv.ts';
 import { FieldReader, type FieldStyle } from './field-reader.ts';
 import { influxTokenizer, TIMESTAMP } from './influx.ts';
 import { JsonTokenizer } from './json.ts';
+import { commaOf } from './numbers.ts';
 import { advance, type Brief, type Cursor, die, END, lackOf, RECORD, type Reading, requiredFields } from './reading.ts';
 import { type Assembly, MISS, Scanners, type SlotField } from './scanners.ts';
 import { BLANK, badRecord, NO_TOKEN, TEXT, type Tokenizer, Tokens, UNWANTED } from './tokens.ts';
@@ -129,15 +130,15 @@ function asRead({ dataset }: Brief, index: number, { decoded }: RunLayout): Fiel
 function styleOf(
   { dataset: { format } }: Brief,
   field: Field,
-  { precision, separator }: RunLayout,
+  { precision, separator, decoded }: RunLayout,
   isStamp: boolean,
 ): FieldStyle {
-  const decimal = format.kind === 'csv' ? format.decimal : undefined;
+  const decimal = format.kind === 'csv' && !decoded ? format.decimal : undefined;
   // Spreadsheets turn to semicolons because their comma is taken.
   const guess = separator === ';' ? 'decimal' : 'either';
   return {
     unit: isStamp ? (precision ?? field.unit ?? 'nanosecond') : field.unit,
-    comma: decimal === ',' ? 'always decimal' : decimal === '.' ? 'thousands' : guess,
+    comma: commaOf(decimal, guess),
     format: format.kind,
   };
 }

@@ -18,7 +18,7 @@ const backslashed = (special: string): Escapes =>
 
 const NO_ESCAPES = escapes(() => undefined);
 const JSON_ESCAPES = escapes((character) =>
-  /["\\\0-\x1f]/.test(character) ? JSON.stringify(character).slice(1, -1) : undefined,
+  character < ' ' || '"\\'.includes(character) ? JSON.stringify(character).slice(1, -1) : undefined,
 );
 const COPY_ESCAPES = backslashed('\\');
 const MEASUREMENT_ESCAPES = backslashed(', \\');

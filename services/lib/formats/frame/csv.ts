@@ -1,8 +1,8 @@
-import { MAX_CSV_HEADER_BYTES, MAX_LINES_ABOVE_HEADER } from '../../limits.ts';
+import { KIB, MAX_CSV_HEADER_BYTES, MAX_LINES_ABOVE_HEADER } from '../../limits.ts';
 import type { Dataset, Format } from '../../rules/model.ts';
 import { UserError } from '../../user-error.ts';
-import { afterMark, CR, LF, quoted } from '../ascii.ts';
-import { headerFault, namesOf, placesOf, SEPARATORS } from '../csv-header.ts';
+import { afterMark, isBreak, quoted, UTF8_MARK } from '../ascii.ts';
+import { headerFault, namesOf, placesOf, plainName, SEPARATORS } from '../csv-header.ts';
 import { cellsOf } from '../decode/csv.ts';
 import { type Framer, MORE, Seeker } from './framer.ts';
 import { afterBreak, LineFramer } from './lines.ts';
@@ -19,13 +19,19 @@ export class CsvFramer implements Framer {
   header: Header | undefined;
   readonly #format: Extract<Format, { kind: 'csv' }>;
   readonly #names: readonly string[];
+  /** What the text of any header holds. */
+  readonly #words: readonly string[];
+  /** How much has been searched for the first header. */
+  #searched = 0;
+  readonly #marks = new Seeker(UTF8_MARK);
   #lines = new LineFramer();
   /** They find the lines that may be headers. */
-  #suspects: readonly Seeker[] = [];
+  #suspects: readonly (readonly [Seeker, length: number])[] = [];
 
   constructor({ format, fields }: Dataset) {
     this.#format = format as Extract<Format, { kind: 'csv' }>;
     this.#names = namesOf(fields);
+    this.#words = this.#names.flatMap((name) => plainName(name).split('"'));
   }
 
   get isInRecord(): boolean {
@@ -34,25 +40,43 @@ export class CsvFramer implements Framer {
 
   begin(): void {
     this.#lines.begin();
-    for (const seeker of this.#suspects) seeker.reset();
+    this.#marks.reset();
+    for (const [seeker] of this.#suspects) seeker.reset();
   }
 
   ordinary(bytes: Buffer, start: number): number {
-    return this.header ? this.#lines.ordinary(bytes, start, this.#nextSuspect(bytes, start)) : start;
+    if (this.header === undefined || this.#lines.isWaiting) return start;
+    return this.#lines.ordinary(
+      bytes,
+      start,
+      Math.min(this.#nextSuspect(bytes, start), this.#marks.next(bytes, start)),
+    );
   }
 
   one(bytes: Buffer, start: number, isLast: boolean, outlet: RecordOutlet): number {
-    if (this.header === undefined) return this.#findHeader(bytes, start, isLast, outlet);
-    const end = this.#lines.lineEnd(bytes, start);
-    const isWhole = (end < bytes.length || isLast) && end - start <= MAX_CSV_HEADER_BYTES;
-    if (isWhole && !this.isInRecord && this.#nextSuspect(bytes, start) < end) {
-      const header = this.#headerIn(bytes, afterMark(bytes, start), end, this.#separators);
-      if (header && this.#namesIn(header) === this.#names.length && !headerFault(this.#names, header.columns)) {
-        this.#adopt(header, outlet);
+    if (this.header === undefined) return this.#awaitHeader(bytes, start, isLast, outlet);
+    if (!isLast && this.#lines.waitsOn(bytes, start)) return MORE;
+    if (this.isInRecord) return this.#lines.one(bytes, start, isLast, outlet);
+    if (afterMark(bytes, start) > start) {
+      this.#lines.stopWaiting();
+      return afterMark(bytes, start);
+    }
+    if (this.#nextSuspect(bytes, start) < bytes.length) {
+      const end = lineEndOf(bytes, start, Math.min(bytes.length, start + MAX_CSV_HEADER_BYTES));
+      const isWhole = end < bytes.length ? isBreak(bytes[end]) : isLast;
+      if (isWhole && this.#nextSuspect(bytes, start) < end && this.#adoptsRepeat(bytes, start, end, outlet))
         return afterBreak(bytes, end);
-      }
     }
     return this.#lines.one(bytes, start, isLast, outlet);
+  }
+
+  #adoptsRepeat(bytes: Buffer, start: number, end: number, outlet: RecordOutlet): boolean {
+    const text = bytes.toString('utf8', start, end).toLowerCase();
+    if (!this.#words.every((word) => text.includes(word))) return false;
+    const header = this.#headerIn(bytes, start, end, this.#separators);
+    if (header === undefined || headerFault(this.#names, header.columns)) return false;
+    this.#adopt(header, outlet);
+    return true;
   }
 
   get #separators(): readonly string[] {
@@ -62,7 +86,7 @@ export class CsvFramer implements Framer {
 
   #nextSuspect(bytes: Buffer, start: number): number {
     let first = bytes.length;
-    for (const seeker of this.#suspects) first = Math.min(first, seeker.next(bytes, start));
+    for (const [seeker, length] of this.#suspects) first = Math.min(first, nextWord(seeker, length, bytes, start));
     return first;
   }
 
@@ -81,41 +105,55 @@ export class CsvFramer implements Framer {
     return readings.sort((a, b) => this.#namesIn(b) - this.#namesIn(a) || fit(b) - fit(a))[0];
   }
 
-  /** Nothing is taken until the header is found, so the lines above it are read again when more has come. */
-  #findHeader(bytes: Buffer, start: number, isLast: boolean, outlet: RecordOutlet): number {
+  /** Nothing is taken until the header is found, so the lines above it are read again when another has come. */
+  #awaitHeader(bytes: Buffer, start: number, isLast: boolean, outlet: RecordOutlet): number {
+    if (isBreak(bytes[start])) return start + 1;
     const limit = Math.min(bytes.length, start + MAX_CSV_HEADER_BYTES);
+    const isAll = isLast || limit - start === MAX_CSV_HEADER_BYTES;
+    const hasNews = isAll || lineEndOf(bytes, start + this.#searched, limit) < limit;
+    this.#searched = limit - start;
+    return hasNews ? this.#findHeader(bytes, start, limit, isAll, outlet) : MORE;
+  }
+
+  /** With `isAll`, nothing after `limit` will ever be looked at. */
+  #findHeader(bytes: Buffer, start: number, limit: number, isAll: boolean, outlet: RecordOutlet): number {
+    const { columns } = this.#format;
+    const isFull = limit - start === MAX_CSV_HEADER_BYTES;
+    const score = (header: Header): number => this.#namesIn(header) + Number(header.columns.length > 1) / 2;
     let separators = this.#separators;
     let best: Header | undefined;
-    let at = start;
-    for (let lines = 0; lines <= MAX_LINES_ABOVE_HEADER && at < limit; ) {
+    for (let at = start, lines = 0; lines <= MAX_LINES_ABOVE_HEADER; lines++) {
       const from = afterMark(bytes, at);
-      const end = headerEnd(bytes, from, limit, separators);
-      if (end === MORE && limit - start === MAX_CSV_HEADER_BYTES) break;
-      if (end === MORE && !isLast) return MORE;
-      const lineEnd = end === MORE ? limit : end;
-      const declared = /^"?sep=([\t -~])"?$/i.exec(bytes.toString('latin1', from, lineEnd))?.[1];
-      const header = this.#headerIn(bytes, from, lineEnd, separators);
-      at = afterBreak(bytes, lineEnd);
+      const found = headerEnd(bytes, from, limit, separators);
+      if (found === MORE && !isAll) return MORE;
+      if (found === MORE && isFull) break;
+      if (from >= limit) {
+        if (best) break;
+        return limit;
+      }
+      const end = found === MORE ? limit : found;
+      const declared = /^"?sep=([\t -~])"?$/i.exec(bytes.toString('latin1', from, end))?.[1];
+      const header = this.#headerIn(bytes, from, end, separators);
+      at = afterBreak(bytes, end);
       if (declared) separators = [declared];
       if (header === undefined || declared || header.columns.every((column) => column === '')) continue;
-      lines++;
-      if (this.#namesIn(header) === this.#names.length && !(this.#format.columns && this.#names.length === 0)) {
+      if (this.#namesIn(header) === this.#names.length && !(columns && this.#names.length === 0)) {
         this.#refuse(header);
         this.#adopt(header, outlet);
         return at;
       }
-      if (this.#format.columns) {
-        this.#adopt({ columns: this.#format.columns, separator: header.separator }, outlet);
+      // Some loggers put spaces between the names, and tabs between the values.
+      if (columns && columns.length > 1 && header.columns[0].replace(/\s+/g, ' ') === columns.join(' ')) continue;
+      if (columns) {
+        this.#adopt({ columns, separator: header.separator }, outlet);
         return from;
       }
-      const score = (each: Header): number => this.#namesIn(each) + Number(each.columns.length > 1) / 2;
       if (best === undefined || score(header) > score(best)) best = header;
     }
-    if (at >= bytes.length && !isLast && limit - start < MAX_CSV_HEADER_BYTES) return MORE;
     if (best) this.#refuse(best);
-    if (at >= bytes.length) return at;
+    const sample = quoted(bytes.toString('utf8', start, lineEndOf(bytes, start, limit)));
     throw new UserError(
-      `there is no CSV header in the first ${MAX_CSV_HEADER_BYTES} bytes, which start ${quoted(bytes.toString('utf8', start, limit))}`,
+      `there is no CSV header in the first ${MAX_LINES_ABOVE_HEADER} lines or ${MAX_CSV_HEADER_BYTES / KIB} KiB, which start ${sample}`,
     );
   }
 
@@ -128,16 +166,32 @@ export class CsvFramer implements Framer {
     const longest = this.#names.toSorted((a, b) => b.length - a.length)[0];
     const spellings = longest === undefined ? [] : [longest, header.columns[placesOf(longest, header.columns)[0]]];
     this.header = header;
-    this.#suspects = [...new Set(spellings.map((name) => name.trim()))].map((name) => new Seeker(Buffer.from(name)));
+    this.#suspects = [...new Set(spellings.map((name) => name.trim()))]
+      .filter((name) => name !== '')
+      .map((name) => [new Seeker(Buffer.from(name)), Buffer.byteLength(name)]);
     this.#lines = new LineFramer(csvQuotes(header.separator.charCodeAt(0), header.columns.length));
     outlet.describe(header);
   }
 }
 
+function lineEndOf(bytes: Buffer, start: number, limit: number): number {
+  let at = start;
+  while (at < limit && !isBreak(bytes[at])) at++;
+  return at;
+}
+
 /** A header may have line breaks within quotes too. */
 function headerEnd(bytes: Buffer, start: number, limit: number, separators: readonly string[]): number {
-  let lineEnd = start;
-  while (lineEnd < limit && bytes[lineEnd] !== LF && bytes[lineEnd] !== CR) lineEnd++;
+  const lineEnd = lineEndOf(bytes, start, limit);
   const ends = separators.map((separator) => csvQuotes(separator.charCodeAt(0))(bytes, start, limit));
-  return lineEnd === limit || ends.includes(MORE) ? MORE : Math.max(lineEnd, ...ends);
+  return lineEnd >= limit || ends.includes(MORE) ? MORE : Math.max(lineEnd, ...ends);
+}
+
+const IN_WORD = Array.from({ length: 256 }, (_, byte) => /[\w.-]/.test(String.fromCharCode(byte)));
+
+/** Where a name next stands by itself, so that the value `sensor7` is not taken for the column `sensor`. */
+function nextWord(seeker: Seeker, length: number, bytes: Buffer, start: number): number {
+  let at = seeker.next(bytes, start);
+  while (at + length < bytes.length && IN_WORD[bytes[at + length]]) at = seeker.next(bytes, at + 1);
+  return at;
 }

@@ -1,4 +1,4 @@
-import { MAX_RECORD_BYTES, OVERSIZE_SAMPLE_BYTES } from '../../limits.ts';
+import { MAX_RECORD_BYTES, MAX_UNINDENTED_DEPTH, OVERSIZE_SAMPLE_BYTES } from '../../limits.ts';
 import {
   afterMark,
   BACKSLASH,
@@ -8,6 +8,7 @@ import {
   COMMA,
   CR,
   isBlank,
+  isBreak,
   LF,
   OPEN_BRACE,
   OPEN_BRACKET,
@@ -44,7 +45,14 @@ class Progress {
   firstBreak = -1;
   /** Of the first later line that could be a record of its own. */
   nextRecord = -1;
+  isLineStart = false;
+  /** It is dead, and the rest of it is being passed over. */
   isTooLong = false;
+  readonly isObject: boolean;
+
+  constructor(isObject: boolean) {
+    this.isObject = isObject;
+  }
 }
 
 /** Objects: one a line, spread over lines, one after another, or as the elements of arrays. */
@@ -72,86 +80,97 @@ export class JsonFramer implements Framer {
   }
 
   one(bytes: Buffer, start: number, isLast: boolean, outlet: RecordOutlet): number {
-    const first = bytes[start];
-    if (!this.isInRecord) {
-      if (isBlank(first) || first === COMMA) return start + 1;
-      if (first === (this.#inArray ? CLOSE_BRACKET : OPEN_BRACKET)) {
-        this.#inArray = !this.#inArray;
-        return start + 1;
-      }
-      if (afterMark(bytes, start) > start) {
-        this.#progress = undefined;
-        return afterMark(bytes, start);
-      }
+    const next = this.isInRecord ? start : this.#afterPunctuation(bytes, start);
+    if (next > start) {
+      this.#progress = undefined;
+      return next;
     }
-    this.#progress ??= new Progress();
+    this.#progress ??= new Progress(bytes[start] === OPEN_BRACE);
     const progress = this.#progress;
     const end = this.#valueEnd(bytes, start, progress);
-    const isCut = progress.nextRecord >= 0 && !progress.isTooLong;
-    if (end === MORE && !isLast && (progress.isTooLong || progress.offset <= MAX_RECORD_BYTES)) {
-      if (!progress.isTooLong) return MORE;
-      progress.offset = 0;
-      return bytes.length;
+    if (progress.isTooLong) {
+      if (end !== MORE) this.#progress = undefined;
+      return end === MORE ? bytes.length : end;
     }
-    if (end === MORE && progress.offset > MAX_RECORD_BYTES && !progress.isTooLong && !isCut) {
+    const isTooLong = end === MORE && progress.offset > MAX_RECORD_BYTES;
+    if (end === MORE && !isLast && !isTooLong) return MORE;
+
+    const isCutOff = (end === MORE || progress.depth > 0) && progress.nextRecord >= 0;
+    if (isTooLong && !isCutOff) {
       outlet.dead(TOO_LONG, bytes, start, start + OVERSIZE_SAMPLE_BYTES);
-      const read = progress.offset;
       progress.isTooLong = true;
-      progress.offset = 0;
-      return start + read;
+      return start + MAX_RECORD_BYTES + 1;
     }
     this.#progress = undefined;
-    const isBroken = end === MORE || progress.depth > 0;
-    const next = isBroken && isCut ? start + progress.nextRecord : end === MORE ? bytes.length : end;
-    if (progress.isTooLong) return next;
-    let last = next;
+    const after = isCutOff ? start + progress.nextRecord : end === MORE ? bytes.length : end;
+    let last = after;
     while (isBlank(bytes[last - 1])) last--;
     if (progress.firstBreak < 0 || start + progress.firstBreak >= last) outlet.line(bytes, start, last);
     else outlet.framed(bytes, start, last);
-    return next;
+    return after;
+  }
+
+  /** Passes over one piece of what lies between records. */
+  #afterPunctuation(bytes: Buffer, start: number): number {
+    const first = bytes[start];
+    if (isBlank(first) || first === COMMA) return start + 1;
+    if (first !== (this.#inArray ? CLOSE_BRACKET : OPEN_BRACKET)) return afterMark(bytes, start);
+    this.#inArray = !this.#inArray;
+    return start + 1;
   }
 
   /** A value that is cut off ends, with `depth` above zero, where the next record seems to start. */
   #valueEnd(bytes: Buffer, start: number, progress: Progress): number {
-    const limit = progress.isTooLong ? bytes.length : Math.min(bytes.length, start + MAX_RECORD_BYTES + 1);
-    const isObject = progress.isTooLong ? progress.depth > 0 : bytes[start] === OPEN_BRACE;
-    let { depth, inString, previous } = progress;
+    const { isTooLong, isObject } = progress;
+    const limit = isTooLong ? bytes.length : Math.min(bytes.length, start + MAX_RECORD_BYTES + 1);
+    const maySpanLines = isObject || this.#inArray;
+    let { depth, inString, previous, isLineStart } = progress;
     let end = MORE;
-    let at = start + progress.offset;
+    let at = isTooLong ? start : start + progress.offset;
     for (; at < limit && end === MORE; at++) {
       const byte = bytes[at];
-      if (byte === LF || byte === CR) {
-        if (progress.firstBreak < 0) progress.firstBreak = at - start;
+      if (isBreak(byte)) {
+        const isFirst = progress.firstBreak < 0 && !isTooLong;
+        if (isFirst) progress.firstBreak = at - start;
         // As `flatLineEnd` would have it.
-        const isFlat = bytes[at - 1] === CLOSE_BRACE && bytes.indexOf(CLOSE_BRACE, start) === at - 1;
-        if (inString || depth === 0 || !(isObject || this.#inArray) || (isFlat && progress.firstBreak === at - start))
-          end = at;
+        const isFlat = isFirst && bytes[at - 1] === CLOSE_BRACE && bytes.indexOf(CLOSE_BRACE, start) === at - 1;
+        if (inString || depth === 0 || !maySpanLines || isFlat) end = at;
       } else if (inString) {
         if (previous === BACKSLASH) previous = 0;
         else if (byte === QUOTE) inString = false;
         else previous = byte;
       } else if (!isBlank(byte)) {
-        const isLineStart = at > start && (bytes[at - 1] === LF || bytes[at - 1] === CR);
-        if (isLineStart && byte !== QUOTE && byte !== CLOSE_BRACE && byte !== CLOSE_BRACKET) {
+        if (isLineStart && byte !== QUOTE && !isCloser(byte)) {
           if (progress.nextRecord < 0) progress.nextRecord = at - start;
-          const mayContinue = previous === COLON || previous === OPEN_BRACKET || previous === COMMA || byte === COMMA;
-          if (!mayContinue || (depth === 1 && previous === COMMA)) {
-            end = at;
-            break;
-          }
+          if (!continues(previous, byte, depth)) return at;
         }
         previous = byte;
         if (byte === QUOTE) inString = true;
-        else if (byte === OPEN_BRACE || byte === OPEN_BRACKET) depth++;
-        else if (depth > 0 && (byte === CLOSE_BRACE || byte === CLOSE_BRACKET)) {
-          if (--depth === 0 && (isObject || this.#inArray)) end = at + 1;
-        } else if (this.#inArray && depth === 0 && at > start && (byte === COMMA || byte === CLOSE_BRACKET)) end = at;
+        else if (byte === OPEN_BRACE || byte === OPEN_BRACKET) progress.depth = ++depth;
+        else if (depth === 0) {
+          if (this.#inArray && (at > start || isTooLong) && (byte === COMMA || byte === CLOSE_BRACKET)) end = at;
+        } else if (byte === CLOSE_BRACE || (byte === CLOSE_BRACKET && !(isObject && depth === 1))) {
+          progress.depth = --depth;
+          if (depth === 0 && maySpanLines) end = at + 1;
+        }
       }
+      isLineStart = isBreak(byte);
     }
     progress.offset = at - start;
-    progress.depth = depth;
     progress.inString = inString;
     progress.previous = previous;
+    progress.isLineStart = isLineStart;
     return end;
   }
+}
+
+const isCloser = (byte: number): boolean => byte === CLOSE_BRACE || byte === CLOSE_BRACKET;
+
+/**
+ * Whether a line that starts with `byte` may be part of the value above it. The limit on depth keeps a series of
+ * records that were all cut off from being read to its end for each of them.
+ */
+function continues(previous: number, byte: number, depth: number): boolean {
+  if (depth > MAX_UNINDENTED_DEPTH) return false;
+  return previous === COMMA ? depth > 1 : previous === COLON || previous === OPEN_BRACKET || byte === COMMA;
 }

@@ -17,12 +17,16 @@ export class LineFramer implements Framer {
   readonly #endingReturns = new Seeker(CR);
   readonly #feeds = new Seeker(LF);
   readonly #quotes = new Seeker(QUOTE);
-  /** How much of an unfinished line has been searched for its end. */
+  /** How much of an unfinished record has been searched. Only a later line break can end it. */
   #searched = 0;
   #loneReturn = -1;
 
   constructor(quoteRule?: QuoteRule) {
     this.#quoteRule = quoteRule;
+  }
+
+  get isWaiting(): boolean {
+    return this.#searched > 0;
   }
 
   begin(): void {
@@ -34,7 +38,7 @@ export class LineFramer implements Framer {
   }
 
   ordinary(bytes: Buffer, start: number, before = bytes.length): number {
-    if (this.isInRecord || this.#searched > 0) return start;
+    if (this.isInRecord || this.isWaiting) return start;
     if (this.#loneReturn < start) {
       let at = this.#returns.next(bytes, start);
       while (at + 1 < bytes.length && bytes[at + 1] === LF) at = this.#returns.next(bytes, at + 1);
@@ -46,41 +50,58 @@ export class LineFramer implements Framer {
     return end;
   }
 
+  /** Whether the record at `start` cannot have ended yet. */
+  waitsOn(bytes: Buffer, start: number): boolean {
+    const { length } = bytes;
+    if (this.isInRecord || length - start > MAX_RECORD_BYTES) return false;
+    if (this.#lineEnd(bytes, start + this.#searched) < length) return false;
+    this.#searched = length - start;
+    return true;
+  }
+
+  stopWaiting(): void {
+    // The seekers may have passed the end of the first line, if a quote was open there.
+    if (this.isWaiting) this.begin();
+    this.#searched = 0;
+  }
+
   /** Where the first line break at or after `start` is, or the length of `bytes`. */
-  lineEnd(bytes: Buffer, start: number): number {
+  #lineEnd(bytes: Buffer, start: number): number {
     return Math.min(this.#feeds.next(bytes, start), this.#endingReturns.next(bytes, start));
   }
 
   one(bytes: Buffer, start: number, isLast: boolean, outlet: RecordOutlet): number {
-    const end = this.lineEnd(bytes, start + this.#searched);
-    const isOpen = end === bytes.length && !isLast;
-    this.#searched = 0;
+    if (!isLast && this.waitsOn(bytes, start)) return MORE;
+    this.stopWaiting();
+    const end = this.#lineEnd(bytes, start);
     if (this.isInRecord || end - start > MAX_RECORD_BYTES) {
       if (!this.isInRecord) outlet.dead(TOO_LONG, bytes, start, start + OVERSIZE_SAMPLE_BYTES);
-      this.isInRecord = isOpen;
+      this.isInRecord = end === bytes.length && !isLast;
       return afterBreak(bytes, end);
     }
-    if (isOpen) {
-      this.#searched = end - start;
+    const hasQuotes = this.#quoteRule !== undefined && this.#quotes.next(bytes, start) < end;
+    const recordEnd = hasQuotes && end < bytes.length ? quotedEnd(this.#quoteRule, bytes, start, isLast) : end;
+    if (recordEnd === MORE) {
+      this.#searched = bytes.length - start;
       return MORE;
     }
-    if (this.#quoteRule && this.#quotes.next(bytes, start) < end) {
-      const limit = Math.min(bytes.length, start + MAX_RECORD_BYTES + 1);
-      const found = this.#quoteRule(bytes, start, limit);
-      if (found === MORE && !isLast && limit - start <= MAX_RECORD_BYTES) return MORE;
-      // A line break after the last byte would close what the end of the input closes.
-      const last = found === MORE && isLast && limit === bytes.length && end < limit;
-      const recordEnd = last
-        ? start + this.#quoteRule(Buffer.concat([bytes.subarray(start), Buffer.of(LF)]), 0, limit - start + 1)
-        : found;
-      if (recordEnd > end) {
-        outlet.framed(bytes, start, recordEnd);
-        return afterBreak(bytes, recordEnd);
-      }
-    }
-    if (end > start) outlet.line(bytes, start, end);
-    return afterBreak(bytes, end);
+    if (recordEnd > end) outlet.framed(bytes, start, recordEnd);
+    else if (end > start) outlet.line(bytes, start, end);
+    return afterBreak(bytes, Math.max(end, recordEnd));
   }
+}
+
+/** What the rule says, but `MORE` only if more can come and the record has room for it. */
+function quotedEnd(rule: QuoteRule, bytes: Buffer, start: number, isLast: boolean): number {
+  const limit = Math.min(bytes.length, start + MAX_RECORD_BYTES + 1);
+  const end = rule(bytes, start, limit);
+  if (end !== MORE) return end;
+  if (limit - start > MAX_RECORD_BYTES) return BROKEN;
+  if (!isLast) return MORE;
+  // The end of the input closes what a line break would close.
+  const closed = Buffer.concat([bytes.subarray(start), Buffer.of(LF)]);
+  const length = rule(closed, 0, closed.length);
+  return length < 0 ? BROKEN : start + length;
 }
 
 export function afterBreak(bytes: Buffer, end: number): number {

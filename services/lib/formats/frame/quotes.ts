@@ -1,22 +1,23 @@
 /** Where records end whose quoted values may hold line breaks. */
-import { MAX_QUOTED_LINES } from '../../limits.ts';
-import { BACKSLASH, COMMA, CR, EQUALS, HASH, LF, QUOTE, SPACE, TAB } from '../ascii.ts';
+import { MAX_MULTILINE_VALUES, MAX_QUOTED_LINES } from '../../limits.ts';
+import { BACKSLASH, COMMA, EQUALS, HASH, isBreak, QUOTE, SPACE, TAB } from '../ascii.ts';
 import { MORE } from './framer.ts';
 import { BROKEN, type QuoteRule } from './lines.ts';
-
-const isBreak = (byte: number): boolean => byte === LF || byte === CR;
 
 /** A record of several lines must have `cells` cells, if that is given. */
 export function csvQuotes(separator: number, cells?: number): QuoteRule {
   const isPadding = (byte: number): boolean => (byte === SPACE || byte === TAB) && byte !== separator;
   return (bytes, start, limit) => {
     let lines = 0;
+    let multilineValues = 0;
     for (let at = start, count = 1; ; at++, count++) {
       while (at < limit && isPadding(bytes[at])) at++;
       if (at < limit && bytes[at] === QUOTE) {
+        const linesBefore = lines;
         for (at++; at < limit && (bytes[at] !== QUOTE || (++at < limit && bytes[at] === QUOTE)); at++) {
           if (isBreak(bytes[at]) && ++lines > MAX_QUOTED_LINES) return BROKEN;
         }
+        if (lines > linesBefore && ++multilineValues > MAX_MULTILINE_VALUES) return BROKEN;
         while (at < limit && isPadding(bytes[at])) at++;
         if (at < limit && bytes[at] !== separator && !isBreak(bytes[at])) return BROKEN;
       }
@@ -30,6 +31,7 @@ export function csvQuotes(separator: number, cells?: number): QuoteRule {
 export const influxQuotes: QuoteRule = (bytes, start, limit) => {
   if (bytes[start] === HASH) return BROKEN;
   let lines = 0;
+  let multilineValues = 0;
   let isInFields = false;
   for (let at = start; at < limit; at++) {
     const byte = bytes[at];
@@ -37,10 +39,12 @@ export const influxQuotes: QuoteRule = (bytes, start, limit) => {
     if (byte === BACKSLASH && at + 1 < limit && !isBreak(bytes[at + 1])) at++;
     else if (byte === SPACE) isInFields = true;
     else if (byte === QUOTE && isInFields && bytes[at - 1] === EQUALS) {
+      const linesBefore = lines;
       for (at++; at < limit && bytes[at] !== QUOTE; at++) {
         if (bytes[at] === BACKSLASH) at++;
-        else if (isBreak(bytes[at]) && ++lines > MAX_QUOTED_LINES) return BROKEN;
+        if (isBreak(bytes[at]) && ++lines > MAX_QUOTED_LINES) return BROKEN;
       }
+      if (lines > linesBefore && ++multilineValues > MAX_MULTILINE_VALUES) return BROKEN;
       if (at + 1 >= limit) return MORE;
       if (bytes[at + 1] !== COMMA && bytes[at + 1] !== SPACE && !isBreak(bytes[at + 1])) return BROKEN;
     }

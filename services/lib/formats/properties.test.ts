@@ -1,0 +1,161 @@
+import { describe, expect, test } from 'vitest';
+import { Bench, forSeeds, rulesOf, runsOf } from '../../../test/support/engine.ts';
+import {
+  cut,
+  damagedInput,
+  FORMATS,
+  headOf,
+  mutated,
+  recordsOf,
+  rulesFor,
+  times,
+} from '../../../test/support/records.ts';
+import { totalOf } from '../engine/counts.ts';
+import { UserError } from '../user-error.ts';
+import { createSplitter } from './splitter.ts';
+
+const EVERYTHING = `
+  correlation(d) -> #{last => previous, notes => {history, note, 3}, trend => {ewma, temp, 0.5}}.
+  filter(d, #{n := N, temp := T}, #{last := #{n := P}, notes := Notes}) ->
+    [{keep, #{step => N - P, notes => Notes}},
+     {aggregate, sums, {sliding, 3000, 1000}, #{n => {sum, N}, spread => {stddev, T}, top => {max, N}}}];
+  filter(d, _, _) -> keep.`;
+
+const lines = (bench) => bench.text().split('\n');
+
+describe.each(Object.keys(FORMATS))('%s', (format) => {
+  const rules = rulesFor(format);
+
+  test('every valid record is kept', () => {
+    forSeeds(2, (dice) => {
+      const rows = new Bench(rules).push(Buffer.concat([headOf(format), ...recordsOf(format, dice, 200)])).rows();
+      expect(rows.filter((row) => row._stream !== 'd')).toEqual([]);
+      expect(rows).toHaveLength(200);
+    });
+  });
+
+  test.runIf(FORMATS[format].data.match(/json|csv|influx/))('scanners agree with the general decoder', () => {
+    const general = new Bench(rules, { generalOnly: true });
+    forSeeds(10, (dice) => {
+      const input = damagedInput(format, dice, 300);
+      expect(lines(new Bench(rules).push(input))).toEqual(lines(general.push(input)));
+    });
+  });
+
+  test('where the input is cut makes no difference', () => {
+    const bench = new Bench(rules);
+    forSeeds(25, (dice) => {
+      const input = damagedInput(format, dice, 20);
+      expect(lines(bench.push(cut(dice, input)))).toEqual(lines(bench.push(input)));
+    });
+  });
+
+  test.skipIf(format === 'binary' || format === 'pretty json')('one bad record costs no other', () => {
+    const bench = new Bench(rules);
+    const read = (...records) => lines(bench.push(Buffer.concat([headOf(format), ...records])));
+    forSeeds(100, (dice) => {
+      const [victim, ...good] = recordsOf(format, dice, 7).map((record) =>
+        Buffer.from(String(record).replaceAll('two\n', 'two ')),
+      );
+      const all = read(...good.slice(0, 3), mutated(dice, victim, { breaks: false }), ...good.slice(3));
+      expect([...all.slice(0, 3), ...all.slice(-4)]).toEqual(read(...good));
+    });
+  });
+
+  test("the splitter's answer does not depend on the scanners that it has learnt", () => {
+    const split = (splitter, run) => {
+      const { count, ends, hashes } = splitter(run);
+      return times(count, (i) => [ends[i], hashes[i]]);
+    };
+    const [seasoned, other] = [createSplitter(rules), createSplitter(rules)];
+    forSeeds(8, (dice) => {
+      for (const run of runsOf(rules, damagedInput(format, dice, 50))) other(run);
+      const fresh = createSplitter(rules);
+      for (const run of runsOf(rules, damagedInput(format, dice, 200))) {
+        const expected = split(fresh, run);
+        expect([split(seasoned, run), split(other, run)]).toEqual([expected, expected]);
+      }
+    });
+  });
+
+  test('partitions give the rows that one gives', () => {
+    const stateful = rulesFor(format, EVERYTHING);
+    const splitter = createSplitter(stateful);
+    forSeeds(3, (dice) => {
+      const input = damagedInput(format, dice, 300);
+      const many = new Bench(stateful);
+      const partitions = times(7, () => many.engine.createPartition());
+      for (const run of runsOf(stateful, input)) {
+        const { count, ends, hashes } = splitter(run);
+        for (let i = 0; i < count; i++)
+          partitions[hashes[i] % 7].push(
+            { ...run, data: run.data.subarray(ends[i - 1] ?? 0, ends[i]) },
+            Date.UTC(2030, 0),
+          );
+      }
+      for (const partition of partitions) partition.finish();
+      expect(lines(many).sort()).toEqual(lines(new Bench(stateful).push(input).finish()).sort());
+    });
+  });
+
+  test.each(['json', 'copy', 'influx'])(
+    'no bytes make the engine throw, and all are accounted for in %s',
+    (encoding) => {
+      const bench = new Bench(rulesFor(format, EVERYTHING), { encoding });
+      bench.engine.observe({ wants: () => true, see: (decision) => JSON.stringify(decision) });
+      forSeeds(15, (dice) => {
+        let input = damagedInput(format, dice, 20);
+        for (let left = dice.between(0, 10); left > 0; left--) input = mutated(dice, input);
+        if (dice.chance(0.2)) input = Buffer.from(times(300, () => dice.between(0, 255)));
+        try {
+          bench.push(cut(dice, input));
+        } catch (error) {
+          if (!(error instanceof UserError)) throw error;
+        }
+        for (const { data, rows } of bench.engine.takeOutput()) {
+          const written = new TextDecoder('utf-8', { fatal: true }).decode(data).split('\n').slice(0, -1);
+          expect(written).toHaveLength(rows);
+          if (encoding === 'json')
+            expect(written.filter((line) => /^internal/.test(JSON.parse(line).message))).toEqual([]);
+        }
+      });
+      for (const { received, passed, dropped, dead } of bench.counts().datasets)
+        expect(passed + totalOf(dropped) + totalOf(dead)).toBe(received);
+    },
+  );
+});
+
+test('records that are recognised one by one do not depend on the cuts', () => {
+  const form = (name, match, format) =>
+    `data(${name}) -> #{match => #{${match}}, ${FORMATS[format].data}, time => at}. filter(${name}, _, _) -> keep. `;
+  const bench = new Bench(rulesOf(form('a', 'measurement => "m"', 'influx') + form('b', 'header => "{"', 'json')));
+  forSeeds(40, (dice) => {
+    const input = Buffer.concat(times(8, () => damagedInput(dice.pick(['json', 'influx']), dice, 3)));
+    expect(lines(bench.push(cut(dice, input)))).toEqual(lines(bench.push(input)));
+  });
+  expect(bench.counts().datasets.map(({ name, received }) => [name, received > 0])).toEqual([
+    ['a', true],
+    ['b', true],
+    ['', true],
+  ]);
+});
+
+test('what stands above a CSV header does not depend on the cuts', () => {
+  const bench = new Bench(rulesFor('csv'));
+  const outcome = (input) => {
+    try {
+      return lines(bench.push(input));
+    } catch (error) {
+      if (!(error instanceof UserError)) throw error;
+      return error.message;
+    }
+  };
+  forSeeds(100, (dice) => {
+    const above = times(dice.between(0, 4), () =>
+      dice.pick(['\n', '\r\n', ',,\r', 'Title\n', 'sep=,\n', '"a\nb",c\n', '"open\n', '\uFEFF']),
+    );
+    const head = dice.chance(0.5) ? mutated(dice, headOf('csv')) : Buffer.alloc(0);
+    const input = Buffer.concat([Buffer.from(above.join('')), head, ...times(2, () => damagedInput('csv', dice, 2))]);
+    expect(outcome(cut(dice, input))).toEqual(outcome(input));
+  });
+});

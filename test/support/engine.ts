@@ -1,0 +1,79 @@
+import { addCounts, NO_COUNTS } from '../../services/lib/engine/counts.ts';
+import { createEngine } from '../../services/lib/engine/engine.ts';
+import { LOCAL_LIMITS } from '../../services/lib/engine/local-run.ts';
+import { createIntake } from '../../services/lib/formats/intake.ts';
+import { compileOrThrow } from '../../services/lib/rules/compile.ts';
+import { Dice } from './dice.ts';
+import { parseLines } from './same-as-run.ts';
+
+export const ARRIVAL_MS = Date.UTC(2030, 0);
+
+export const rulesOf = (text) => compileOrThrow([{ name: 'test.stdf', text }]);
+
+/** Rules that keep every record of the dataset `d`. */
+export const keepAll = (data) => rulesOf(`data(d) -> #{${data}}. filter(d, _, _) -> keep.`);
+
+/** Checks a property on the seeds from 1 up. STDF_FUZZ=N tries N times as many. */
+export function forSeeds(count, property) {
+  for (let seed = 1; seed <= count * Number(process.env.STDF_FUZZ ?? 1); seed++) {
+    try {
+      property(new Dice(seed));
+    } catch (error) {
+      error.message = `seed ${seed}: ${error.message}`;
+      throw error;
+    }
+  }
+}
+
+/** The runs of an input that comes whole, or in a list of chunks. They own their bytes. */
+export function runsOf(rules, input, source = {}) {
+  const intake = createIntake(rules, { kind: 'file', ...source });
+  const owned = (runs) => runs.map((run) => ({ ...run, data: Buffer.from(run.data) }));
+  return [...[input].flat().flatMap((chunk) => owned(intake.write(Buffer.from(chunk)))), ...owned(intake.end())];
+}
+
+/** An engine with one partition. */
+export class Bench {
+  constructor(rules, options = {}) {
+    this.rules = typeof rules === 'string' ? rulesOf(rules) : rules;
+    this.engine = createEngine(this.rules, { encoding: 'json', ...LOCAL_LIMITS, ...options });
+    this.partition = this.engine.createPartition();
+    this.total = NO_COUNTS;
+  }
+
+  push(input, source = {}) {
+    for (const run of runsOf(this.rules, input, source)) this.partition.push(run, ARRIVAL_MS);
+    return this;
+  }
+
+  /** Sends objects as JSON lines. */
+  send(dataset, ...records) {
+    return this.push(records.map((record) => `${JSON.stringify(record)}\n`).join(''), { dataset });
+  }
+
+  elapse(ms) {
+    this.partition.elapse(ms);
+    return this;
+  }
+
+  finish() {
+    this.partition.finish();
+    return this;
+  }
+
+  /** What was output since it was last asked for. */
+  text() {
+    return Buffer.concat(this.engine.takeOutput().map(({ data }) => data)).toString();
+  }
+
+  rows() {
+    return parseLines(this.text());
+  }
+
+  counts() {
+    this.total = addCounts(this.total, this.engine.takeCounts());
+    return this.total;
+  }
+}
+
+export const rowsOf = (rules, input, source = {}) => new Bench(rules).push(input, source).finish().rows();
