@@ -27,7 +27,7 @@ export type Chunks = AsyncIterable<Uint8Array | string> | Iterable<Uint8Array | 
 export interface RunOptions {
   /** Needed where `stdf run` would need `DATASET=`. */
   readonly dataset?: string;
-  /** Called with the totals so far, whenever they have grown. */
+  /** Called with the totals so far, after each chunk and at the end. */
   readonly onCounts?: (counts: Counts) => void;
 }
 
