@@ -21,7 +21,15 @@ export default defineConfig({
       },
       outside('interop', 3 * MINUTE_MS),
       outside('chaos', 10 * MINUTE_MS),
-      outside('cluster', 10 * MINUTE_MS),
+      // These mostly wait for Kubernetes, so the long one runs beside the others.
+      {
+        test: {
+          ...outside('cluster', 10 * MINUTE_MS).test,
+          fileParallelism: true,
+          maxWorkers: 2,
+          sequence: { groupOrder: 1 },
+        },
+      },
     ],
   },
 });

@@ -13,7 +13,7 @@ import { makeCertificates } from '../support/certificates.ts';
 import { INFLUX_LOGIN, startInfluxdb } from '../support/influxdb.ts';
 import { startKafka } from '../support/kafka.ts';
 import { startMosquitto } from '../support/mosquitto.ts';
-import { conditionOf, createNamespace, eventually, NODE_IP, ruleSet } from './kubernetes.ts';
+import { conditionOf, createNamespace, eventually, NODE_IP, ruleSet, SMALL } from './kubernetes.ts';
 import { startRelay } from './relay.ts';
 
 const RULES = `
@@ -29,7 +29,6 @@ const VALUES = {
   auth: { clusterTokenSecret: 'members', senderTokenSecret: 'senders', adminTokenSecret: 'admins' },
   tls: { members: { secret: 'pems' }, inputs: { secret: 'pems' }, admin: { secret: 'pems' } },
   networkPolicy: { enabled: true },
-  loadbalancer: { replicas: 1, lingerSeconds: 0 },
   coordinator: { volumes: PEMS.volumes, volumeMounts: [PEMS.mount] },
 };
 const certificates = makeCertificates();
@@ -93,7 +92,7 @@ beforeAll(async () => {
     startMosquitto(),
     startInfluxdb(),
     startRelay(namespace),
-    namespace.install(`--set-json=${JSON.stringify(VALUES)}`),
+    namespace.install(SMALL, `--set-json=${JSON.stringify(VALUES)}`),
   ]);
   broker = { url: `mqtt://${await expose(mosquitto)}`, client: await mqtt.connectAsync(mosquitto.url) };
   await kafka.createTopic('notes', 1);

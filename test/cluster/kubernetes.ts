@@ -19,6 +19,9 @@ export const CHART = [
   ...(process.env.PLAIN_HTTP ? ['--plain-http'] : []),
 ];
 
+/** Leaves a cluster of two cores room for the ten nodes of another test. */
+export const SMALL = '--set=loadbalancer.replicas=1,loadbalancer.lingerSeconds=0,node.resources.requests.cpu=40m';
+
 export async function run(command, args, input = '') {
   const running = promisify(execFile)(command, args, { maxBuffer: 1 << 28 });
   running.child.stdin.on('error', () => {}).end(input);
@@ -67,7 +70,13 @@ export async function createNamespace(purpose) {
     get,
     apply,
     ruleSetWhere,
-    install: (...flags) => helm('upgrade', '--install', 'stdf', ...CHART, '--wait', '--timeout=3m', ...flags),
+    async install(...flags) {
+      const install = () => helm('upgrade', '--install', 'stdf', ...CHART, '--wait', '--timeout=3m', ...flags);
+      // Two test files may both find that the cluster has no CRD yet.
+      await install().catch((error) =>
+        /customresourcedefinition/i.test(error.stderr) ? install() : Promise.reject(error),
+      );
+    },
     patch: (ruleSet, spec) => kubectl('patch', 'frs', ruleSet, '--type=merge', '--patch', JSON.stringify({ spec })),
     ready: (ruleSet) => kubectl('wait', `frs/${ruleSet}`, '--for=condition=Ready', '--timeout=90s'),
     stalled: async (ruleSet) =>

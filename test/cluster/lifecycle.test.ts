@@ -104,7 +104,11 @@ test('the autoscaler follows real load from two nodes to four, and back', async 
     return currentMetrics?.[0].resource?.current.averageUtilization < 100 && desiredReplicas === 2;
   });
   sensors.readings = 40;
-  await namespace.ruleSetWhere('plant', 'on four nodes', ({ status }) => status.readyReplicas === 4, 180_000);
+  // A faster machine needs more.
+  const ramp = setInterval(() => (sensors.readings += 10), 10_000);
+  await namespace
+    .ruleSetWhere('plant', 'on four nodes', ({ status }) => status.readyReplicas === 4, 180_000)
+    .finally(() => clearInterval(ramp));
   await eventually('all four to work', async () => {
     const { nodes } = (await namespace.status()).ruleSets[0];
     return nodes.filter(({ recordsPerSecond }) => recordsPerSecond > 0).length === 4;

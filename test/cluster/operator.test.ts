@@ -1,4 +1,4 @@
-/** Two releases side by side: one with the defaults, and one with its own token and mutual TLS. */
+/** Two releases side by side: one plain, and one with its own token and mutual TLS. */
 import { join } from 'node:path';
 import { afterAll, afterEach, beforeAll, expect, test } from 'vitest';
 import { PACKAGE_ROOT } from '../../services/lib/runtime/package.ts';
@@ -12,6 +12,7 @@ import {
   NODE_IP,
   ruleSet,
   run,
+  SMALL,
   urlSecret,
 } from './kubernetes.ts';
 import { startRelay } from './relay.ts';
@@ -53,8 +54,8 @@ beforeAll(async () => {
     startPostgres({ host: NODE_IP }),
   ]);
   await createMemberSecrets(closed);
-  await plain.install('--set=loadbalancer.replicas=1');
-  await closed.install('--set=loadbalancer.replicas=1,tls.members.secret=pems,auth.clusterTokenSecret=own');
+  await plain.install(SMALL);
+  await closed.install(SMALL, '--set=node.drainSeconds=5,tls.members.secret=pems,auth.clusterTokenSecret=own');
   relays = await Promise.all([plain, closed].map(startRelay));
 });
 

@@ -58,7 +58,8 @@ export async function runCoordinator(paths: readonly string[], settings: Coordin
       segments,
       operated: !!settings.operated,
       expectedNodes: newCluster,
-      vet: (spec, rules) => vet(spec, rules, `${cluster}/${spec.name}`, mustReach, log),
+      vet: (spec, rules) =>
+        vet(settings.operated ? withoutFiles(spec) : spec, rules, `${cluster}/${spec.name}`, mustReach, log),
     },
   );
   port.serve({
@@ -112,4 +113,16 @@ async function vet(
   } finally {
     void outlet.close();
   }
+}
+
+/** In Kubernetes, a file is on a volume that only the nodes have. Stdout takes the same rows. */
+function withoutFiles(spec: RuleSetSpec): RuleSetSpec {
+  const { destination, deadLetters } = spec.connections;
+  const standIn = (url: string): string => (/^file:/i.test(url) ? 'stdout' : url);
+  const connections = {
+    ...spec.connections,
+    destination: standIn(destination),
+    deadLetters: deadLetters && standIn(deadLetters),
+  };
+  return { ...spec, connections };
 }
