@@ -35,6 +35,7 @@ export const DIAGNOSTIC_CODES = [
   'source_clash',
   'bad_test',
   'never_matches',
+  'mixed_types',
   'unused',
 ] as const;
 

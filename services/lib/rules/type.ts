@@ -10,7 +10,6 @@ import {
   isInteger,
   isList,
   isNumber,
-  type List,
   type Term,
   TermMap,
   Time,
@@ -50,22 +49,37 @@ export const exactly = (term: Term): Type => ({ kind: 'constant', term });
 const MAX_OPTIONS = 64;
 const MAX_COMPARED_BYTES = 256;
 
-/** Forgets which number, binary or boolean a constant is. */
+/** Constants share parts, so looking all the way into one could take for ever. */
+const MAX_WIDENED_DEPTH = 4;
+const widened = new WeakMap<object, Type>();
+
+/** Forgets which number, binary or boolean a constant is, and those within it. */
 export function widen(type: Type): Type {
   if (type.kind !== 'constant') return type;
   const { term } = type;
-  if (isNumber(term)) return term instanceof Float ? FLOAT : INTEGER;
-  if (isList(term)) return typeOfList(term);
-  if (isBinary(term)) return BINARY;
-  return typeof term === 'boolean' ? BOOLEAN : isAtom(term) ? type : ANY;
+  if (typeof term !== 'object') return typeOfTerm(term, 0);
+  if (!widened.has(term)) widened.set(term, typeOfTerm(term, 0));
+  return widened.get(term) as Type;
 }
 
-const listTypes = new WeakMap<List, Type>();
+function typeOfTerm(term: Term, depth: number): Type {
+  spendEffort(1);
+  if (isNumber(term)) return term instanceof Float ? FLOAT : INTEGER;
+  if (isBinary(term)) return BINARY;
+  if (isAtom(term)) return typeof term === 'boolean' ? BOOLEAN : exactly(term);
+  if (depth === MAX_WIDENED_DEPTH) return ANY;
+  const part = (item: Term): Type => typeOfTerm(item, depth + 1);
+  if (isList(term)) return listOf(union(term.map(part)));
+  if (term instanceof Tuple) return { kind: 'tuple', items: term.items.map(part) };
+  if (!(term instanceof TermMap) || !term.keys.every(isAtom)) return ANY;
+  const entries = term.keys.map((key, i) => [`${key}`, { type: part(term.values[i]), optional: false }] as const);
+  return { kind: 'map', entries: new Map(entries) };
+}
 
-function typeOfList(list: List): Type {
-  const type = listTypes.get(list) ?? listOf(union(list.map((item) => (isList(item) ? ANY : exactly(item)))));
-  listTypes.set(list, type);
-  return type;
+/** Of the values of this type's maps. */
+export function valueType(map: Type): Type {
+  if (map.kind === 'constant' && map.term instanceof TermMap) return elementOf(exactly(map.term.values));
+  return map.kind === 'map' ? union(partsOf(map)) : ANY;
 }
 
 export function optionsOf(type: Type): readonly Type[] {

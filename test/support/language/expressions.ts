@@ -71,7 +71,14 @@ const FORMS: Record<string, string[]> = {
 };
 const BODY_FORMS: Record<string, string[]> = {
   numbers: ['($numbers ++ $numbers)', '($numbers -- $numbers)', '[X * $number || X <- $numbers, X > $number]'],
-  list: ['[{X, Y} || X <- $list, Y <- $numbers, $bool]', '[Y || {X, Y} <- $pairs, X /= $key]', '[X || X <- $list, X]'],
+  list: [
+    '[{X, Y} || X <- $list, Y <- $numbers, $bool]',
+    '[Y || {X, Y} <- $pairs, X /= $key]',
+    '[X || X <- $list, X]',
+    '[{X, $any} || X <- $list]',
+    '[Y || {_, Y} <- $pairs]',
+    '[{X, X + 1} || X <- $list, is_number(X)]',
+  ],
   bits: ['<< <<X:4>> || <<X>> <= $bin >>', '<< ($bits) || _ <- $list >>'],
   any: ['[{X, Y} || <<X:3, Y:6/signed>> <= $bits]', '[X || <<X/utf8>> <= $bin]', '[X || <<97, X>> <= $text]'],
 };
@@ -85,7 +92,7 @@ const ARGUMENTS: Record<string, string[]> = {
   digits: DIGITS.map(binaryOf),
   digitList: ['binary_to_list($digits)'],
   letters: ['[97, 98]', '[44, 32]', '[]', '[233]'],
-  bytes: ['[1, 2, 255]', 'binary_to_list($bin)'],
+  bytes: ['[1, 2, 255]', '[$small, 97]'],
   iolist: ['$bytes', '[$bin, $bytes, [$small, $text]]'],
   base64: ['base64:encode($bin)', '<<"QQ==">>', '<<"QQ=">>', '<<"QU JD">>', '<<"Q!==">>'],
   needle: ['<<",">>', '<<"ab">>', '<<" ">>', '$text'],

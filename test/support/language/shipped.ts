@@ -29,7 +29,7 @@ export function shippedRules(): { name: string; text: string }[] {
   const resources = [...filesIn('deploy/examples', '.yaml'), ...blocksOf('yaml')].flatMap(({ name, text }) =>
     parseAllDocuments(text).flatMap((document) => {
       const rules = document.getIn(['spec', 'rules']);
-      return typeof rules === 'string' ? [{ name, text: rules }] : [];
+      return typeof rules === 'string' && !rules.includes('-> ...') ? [{ name, text: rules }] : [];
     }),
   );
   return [...exampleRules(), ...filesIn('test/bench/rules', '.stdf'), ...resources, ...documentedRules()];

@@ -7,6 +7,7 @@ import { spendEffort } from '../effort.ts';
 import { ARITHMETIC } from '../terms/arithmetic.ts';
 import { operandsOf } from './operands.ts';
 import { warnOfShadowedClauses } from './shadowing.ts';
+import { warnOfAssignment, warnOfRepeatedKeys } from './slips.ts';
 
 /** A variable is unsafe when only some ways to here bind it. */
 type Variables = Map<string, 'bound' | 'unsafe'>;
@@ -60,6 +61,7 @@ class Checker {
         return;
       case 'match':
         if (this.#inGuard) this.#report('bad_guard', expr.span, 'a guard cannot match with =', 'to compare, write ==');
+        warnOfAssignment(expr, variables, this.#diagnostics);
         this.#expression(expr.value, variables);
         this.#patterns([expr.pattern], variables, false);
         return;
@@ -82,6 +84,7 @@ class Checker {
         break;
       case 'map':
         if (!expr.base) this.#requireOperator(expr, '=>', 'bad_form', 'a new map is written with =>');
+        warnOfRepeatedKeys(expr, this.#diagnostics);
         break;
       case 'bits':
         this.#segments(expr);

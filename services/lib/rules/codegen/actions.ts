@@ -79,7 +79,11 @@ function readAction({ emitter, dataset, record, visit }: ActionReader, items: re
     eachOption(emitter, args[0], (name) => {
       const at = name.span ?? span;
       use(
-        checkName(atomOf(name) ?? fail('bad_action', at, "a stream's name is an atom", 'write it out'), at, 'stream'),
+        checkName(
+          atomOf(name) ?? fail('bad_action', at, "a stream's name is an atom", 'write it out, without double quotes'),
+          at,
+          'stream',
+        ),
       );
     });
 

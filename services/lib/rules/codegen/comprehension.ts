@@ -12,7 +12,7 @@ import { evaluate } from './expression.ts';
 import { equality } from './operators.ts';
 import { Matcher } from './patterns.ts';
 import { plainSegments } from './segments.ts';
-import { constant, type Env, typeOf, type Value } from './value.ts';
+import { constant, type Env, opened, typeOf, type Value } from './value.ts';
 
 const listSource = (term: Term): List => (isList(term) ? term : raise('bad_generator', 'expected a list', term));
 const bitSource = (term: Term): BitReader =>
@@ -26,7 +26,34 @@ function joinBits(pieces: List): Buffer | BitsTerm {
   return writer.finish();
 }
 
+const MAX_UNROLLED_ITEMS = 8;
+
+/** Written out for each item of a short list, it can give each its own stream and window. Undefined if one may not match. */
+function unrolled(
+  emitter: Emitter,
+  template: Expr,
+  { pattern }: Generator,
+  source: Value,
+  env: Env,
+): Value | undefined {
+  const list = opened(source);
+  if (list.kind !== 'list' || list.items.length > MAX_UNROLLED_ITEMS) return undefined;
+  const matchers = list.items.map(() => new Matcher(emitter, env, true, () => js``));
+  const { lines } = emitter.capture(() => list.items.map((item, i) => matchers[i].match(pattern, item)));
+  if (matchers.some(({ mayFail }) => mayFail)) return undefined;
+  emitter.emit(lines);
+  return { kind: 'list', items: matchers.map((matcher) => evaluate(emitter, template, matcher.env)) };
+}
+
 export function comprehension(emitter: Emitter, { into, template, qualifiers }: Comprehension, outer: Env): Value {
+  const [first] = qualifiers;
+  const sourceOf = ({ source }: Generator, env: Env): Value => evaluate(emitter, source, new Map(env));
+  const firstSource = first.kind === 'generator' ? sourceOf(first, outer) : undefined;
+  if (into === 'list' && qualifiers.length === 1 && first.kind === 'generator' && first.from === 'list') {
+    const list = unrolled(emitter, template, first, firstSource as Value, outer);
+    if (list) return list;
+  }
+
   const items = emitter.local('items', js`[]`);
   let type: Type = NONE;
 
@@ -39,8 +66,8 @@ export function comprehension(emitter: Emitter, { into, template, qualifiers }: 
       return;
     }
     const rest = (inner: Map<string, Value>): void => emitter.within(qualifier.span, () => from(index + 1, inner));
-    if (qualifier.kind === 'generator') loop(emitter, qualifier, env, rest);
-    else filter(emitter, qualifier, env, rest);
+    if (qualifier.kind !== 'generator') filter(emitter, qualifier, env, rest);
+    else loop(emitter, qualifier, (index === 0 && firstSource) || sourceOf(qualifier, env), env, rest);
   };
   emitter.emit(emitter.capture(() => from(0, new Map(outer))).lines);
 
@@ -54,8 +81,7 @@ export function comprehension(emitter: Emitter, { into, template, qualifiers }: 
 
 type Rest = (env: Map<string, Value>) => void;
 
-function loop(emitter: Emitter, { from, pattern, source }: Generator, env: Env, rest: Rest): void {
-  const subject = evaluate(emitter, source, new Map(env));
+function loop(emitter: Emitter, { from, pattern }: Generator, subject: Value, env: Env, rest: Rest): void {
   const [label, item] = [emitter.scope.name('loop'), emitter.scope.name('item')];
   const matcher = new Matcher(emitter, env, true, () => js`continue ${label}`);
   if (from === 'list') {

@@ -1,6 +1,7 @@
 import { type Code, js, Scope } from '../../code.ts';
 import { ABSENT, INLINE } from '../../formats/row.ts';
 import type { Functions, Span } from '../ast.ts';
+import { type Diagnostic, didYouMean, warning } from '../diagnostic.ts';
 import { type DecodeHost, rowCode } from '../generated.ts';
 import type { Field } from '../model.ts';
 import { lookUp } from '../terms/collections.ts';
@@ -10,7 +11,7 @@ import { atom, isAtom, isBinary, isNumber, numericValue, type Term, TermMap } fr
 import { eachOption } from './actions.ts';
 import { box, floatCode, isSafeInteger } from './boxing.ts';
 import { applyFun } from './calls.ts';
-import { Emitter } from './emitter.ts';
+import { Emitter, Findings } from './emitter.ts';
 import { anyTerm, atomOf, type Entry, type Of, type Value } from './value.ts';
 
 /** A term as the text that a field's reader takes. Undefined for a term that no field can hold. */
@@ -26,26 +27,28 @@ function textOf(term: Term): Buffer | undefined {
 
 const misfit = (expected: string, term: Term): string => `${expected}, found ${show(term)}`;
 
-/** Throws a `DiagnosticError` if the code cannot be generated. */
-export function surveyDecode(fun: Of<'fun'>, functions: Functions, fields: readonly Field[]): void {
+/** Gives the warnings. Throws a `DiagnosticError` if the code cannot be generated. */
+export function surveyDecode(fun: Of<'fun'>, functions: Functions, fields: readonly Field[]): Diagnostic[] {
+  const findings = new Findings();
   const unused = js`unused`;
   const hook = (): Code => unused;
   const range = { bytes: unused, start: unused, end: unused };
-  generateDecode(fun, functions, fields, {
-    scope: new Scope(),
-    row: rowCode(unused),
-    ...range,
-    text: hook,
-    time: hook,
-    skip: hook,
-    bad: hook,
-  });
+  const host = { scope: new Scope(), row: rowCode(unused), ...range, text: hook, time: hook, skip: hook, bad: hook };
+  generateDecode(fun, functions, fields, host, findings);
+  return findings.problems;
 }
 
-export function generateDecode(fun: Of<'fun'>, functions: Functions, fields: readonly Field[], host: DecodeHost): Code {
-  const emitter = new Emitter(host.scope, functions, fun.span as Span);
+export function generateDecode(
+  fun: Of<'fun'>,
+  functions: Functions,
+  fields: readonly Field[],
+  host: DecodeHost,
+  findings?: Findings,
+): Code {
+  const emitter = new Emitter(host.scope, functions, fun.span as Span, findings);
   const wanted = fields.flatMap(({ from }, index) => (from.kind === 'record' ? [{ index, name: from.names[0] }] : []));
   const store = (entryOf: (name: string) => Entry | undefined): void => {
+    emitter.spend(wanted.length);
     for (const { index, name } of wanted) {
       const entry = entryOf(name);
       emitter.emit(js`${host.row.cells}[${index}] = ${ABSENT};`);
@@ -58,7 +61,14 @@ export function generateDecode(fun: Of<'fun'>, functions: Functions, fields: rea
   return emitter.block(() => {
     const result = applyFun(emitter, fun, [{ kind: 'binary', bytes: host.bytes, start: host.start, end: host.end }]);
     eachOption(emitter, result, (value) => {
-      if (value.kind === 'map') return store((name) => value.entries.get(name));
+      if (value.kind === 'map') {
+        warnOfMisspeltFields(
+          emitter,
+          value,
+          wanted.map(({ name }) => name),
+        );
+        return store((name) => value.entries.get(name));
+      }
       if (atomOf(value) === 'skip') return emitter.emit(host.skip());
       const term = emitter.local('decoded', box(emitter, value));
       emitter.emit(js`if (${term} === 'skip') { ${host.skip()} }`);
@@ -71,6 +81,15 @@ export function generateDecode(fun: Of<'fun'>, functions: Functions, fields: rea
       });
     });
   });
+}
+
+/** Other keys are ignored, since several datasets may share one fun. */
+function warnOfMisspeltFields({ findings }: Emitter, { entries }: Of<'map'>, wanted: readonly string[]): void {
+  const lacking = wanted.filter((name) => !entries.has(name));
+  for (const [name, { keySpan }] of entries) {
+    const hint = wanted.includes(name) ? undefined : didYouMean(name, lacking);
+    if (keySpan && hint) findings.suspect(warning('unused', keySpan, `no field takes ${name}`, hint));
+  }
 }
 
 function storeField(emitter: Emitter, host: DecodeHost, field: Field, index: number, value: Value): void {

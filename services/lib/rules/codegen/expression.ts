@@ -11,6 +11,7 @@ import { valueOfClauses } from './clauses.ts';
 import { comprehension } from './comprehension.ts';
 import { allOf, type Emitter, not } from './emitter.ts';
 import { EMPTY_MAP, requireMap, set } from './maps.ts';
+import { checkOperands } from './mixed-types.ts';
 import { arithmetic, comparison, concatenation, difference, truthOf, unary } from './operators.ts';
 import { Matcher } from './patterns.ts';
 import { construct } from './segments.ts';
@@ -84,7 +85,8 @@ function map(emitter: Emitter, { base, entries }: MapExpr, part: (expr: Expr) =>
   return { ...updated, span: undefined };
 }
 
-function binary(emitter: Emitter, { operator, left, right }: Binary, env: Map<string, Value>): Value {
+function binary(emitter: Emitter, expr: Binary, env: Map<string, Value>): Value {
+  const { operator, left, right } = expr;
   const a = evaluate(emitter, left, env);
   if (operator === 'andalso' || operator === 'orelse') {
     const goesOn = operator === 'andalso' ? truthOf(emitter, a) : not(truthOf(emitter, a));
@@ -93,6 +95,7 @@ function binary(emitter: Emitter, { operator, left, right }: Binary, env: Map<st
     return either(emitter, goesOn, second, () => constant(operator === 'orelse'));
   }
   const b = evaluate(emitter, right, env);
+  checkOperands(emitter, expr, [a, b]);
   if (operator in ARITHMETIC) return arithmetic(emitter, operator as ArithmeticOperator, a, b);
   if (operator === '++') return concatenation(emitter, a, b);
   if (operator === '--') return difference(emitter, a, b);

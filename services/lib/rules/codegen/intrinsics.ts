@@ -6,13 +6,13 @@ import { FLOAT_FUNCTIONS } from '../library/math.ts';
 import { sample } from '../library/stats.ts';
 import { integerOfFloat } from '../terms/arithmetic.ts';
 import { isNumeric, isWhole } from '../type.ts';
-import { floatCode, numberCode } from './boxing.ts';
+import { floatCode, numberCode, unfold } from './boxing.ts';
 import { either } from './branches.ts';
 import { applyFun } from './calls.ts';
 import { commas, type Emitter } from './emitter.ts';
 import { find, get, merge, set, unfoldMap } from './maps.ts';
 import { arithmetic, belongsTo, comparison, type Family, finiteFloat } from './operators.ts';
-import { atomOf, booleanValue, constant, opened, typeOf, type Value } from './value.ts';
+import { atomOf, booleanValue, constant, constantOf, opened, typeOf, type Value } from './value.ts';
 
 type Intrinsic = (emitter: Emitter, ...args: Value[]) => Value | undefined;
 
@@ -126,6 +126,10 @@ const INTRINSICS: Readonly<Record<string, Intrinsic>> = {
   'timer:hours/1': duration(3_600_000),
 
   'length/1': (_, list) => (list.kind === 'history' ? count(list.length) : undefined),
+  'element/2'(emitter, index, subject) {
+    const [place, tuple] = [constantOf(index), unfold(emitter, subject)];
+    return typeof place === 'number' && tuple.kind === 'tuple' ? tuple.items[place - 1] : undefined;
+  },
   'byte_size/1': (_, text) => (text.kind === 'binary' ? count(js`(${text.end} - ${text.start})`) : undefined),
 
   'map_get/2': getter,
@@ -139,6 +143,15 @@ const INTRINSICS: Readonly<Record<string, Intrinsic>> = {
       present,
       () => value,
       () => fallback,
+    );
+  },
+  'maps:find/2'(emitter, key, map) {
+    const { present, value } = find(emitter, map, key, key.span);
+    return either(
+      emitter,
+      present,
+      () => ({ kind: 'tuple', items: [constant('ok'), value] }),
+      () => constant('error'),
     );
   },
   'maps:put/3': (emitter, key, value, map) => set(emitter, map, key, value, false),

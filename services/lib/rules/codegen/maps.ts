@@ -1,11 +1,10 @@
 import { type Code, js } from '../../code.ts';
 import type { Span } from '../ast.ts';
 import { error, suggest } from '../diagnostic.ts';
-import { valueType } from '../library/erlang.ts';
 import { lookUp, missingKey, put, toMap, update } from '../terms/collections.ts';
 import { show, showAtom } from '../terms/show.ts';
 import { isBinary, TermMap } from '../terms/term.ts';
-import { ANY } from '../type.ts';
+import { ANY, valueType } from '../type.ts';
 import { box, unbox, unfold } from './boxing.ts';
 import { either } from './branches.ts';
 import { type Emitter, pick } from './emitter.ts';

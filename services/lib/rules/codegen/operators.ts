@@ -5,7 +5,7 @@ import { ARITHMETIC, negate, notFinite, toBoolean } from '../terms/arithmetic.ts
 import { append, subtract } from '../terms/collections.ts';
 import { compare } from '../terms/order.ts';
 import { RuleError } from '../terms/rule-error.ts';
-import { isAtom, isBinary, isList, type Term, TermMap, Tuple } from '../terms/term.ts';
+import { isAtom, isBinary, isList, type Term, TermMap } from '../terms/term.ts';
 import {
   elementOf,
   FLOAT,
@@ -124,7 +124,7 @@ function familyOf(type: Type): Family | undefined {
   if (isNumeric(wide)) return 'number';
   if (wide.kind === 'boolean' || wide.kind === 'constant') return 'atom';
   if (wide.kind !== 'any' || type.kind !== 'constant') return wide.kind === 'any' ? undefined : (wide.kind as Family);
-  return type.term instanceof Tuple ? 'tuple' : type.term instanceof TermMap ? 'map' : undefined;
+  return type.term instanceof TermMap ? 'map' : undefined;
 }
 
 /** Whether a value is of a family, where its type settles that. */

@@ -1,9 +1,22 @@
 import { type Code, js } from '../../code.ts';
 import type { Expr, List, MapExpr } from '../ast.ts';
+import { signatureOf } from '../library/library.ts';
 import { drop } from '../terms/collections.ts';
 import { excuse } from '../terms/rule-error.ts';
 import { Tuple } from '../terms/term.ts';
-import { ANY, elementOf, listOf, optionsOf, type Type, union } from '../type.ts';
+import {
+  ANY,
+  BINARY,
+  BOOLEAN,
+  elementOf,
+  FLOAT,
+  INTEGER,
+  listOf,
+  NUMBER,
+  optionsOf,
+  type Type,
+  union,
+} from '../type.ts';
 import { matchBits } from './bit-patterns.ts';
 import { box, unbox } from './boxing.ts';
 import type { Emitter } from './emitter.ts';
@@ -11,6 +24,14 @@ import { evaluate } from './expression.ts';
 import { find, isMap, unfoldMap } from './maps.ts';
 import { belongsTo, equality, general } from './operators.ts';
 import { type Condition, constant, type Env, opened, typeOf, type Value } from './value.ts';
+
+const TESTED_TYPES = new Map([
+  ['is_integer/1', INTEGER],
+  ['is_float/1', FLOAT],
+  ['is_number/1', NUMBER],
+  ['is_boolean/1', BOOLEAN],
+  ['is_binary/1', BINARY],
+]);
 
 /** Generates the tests of patterns and guards, each of which leaves by one way when it fails, and binds variables. */
 export class Matcher {
@@ -44,8 +65,10 @@ export class Matcher {
     const { emitter } = this;
     const tests = (all: readonly Expr[], matcher: Matcher): void =>
       matcher.#excused(() => {
-        for (const test of all)
+        for (const test of all) {
           matcher.require(equality(emitter, evaluate(emitter, test, matcher.env), constant(true)));
+          matcher.#learn(test);
+        }
       }, matcher.#leave);
     if (alternatives.length === 1) tests(alternatives[0], this);
     if (alternatives.length <= 1) return;
@@ -68,6 +91,16 @@ export class Matcher {
 
   match(pattern: Expr, value: Value): void {
     this.emitter.within(pattern.span, () => this.#match(pattern, value));
+  }
+
+  /** Past a test such as `is_float(X)`, the type of X is known, and so is that of a column which it fills. */
+  #learn(test: Expr): void {
+    if (test.kind !== 'call' || test.callee.kind !== 'name') return;
+    const signature = signatureOf(test.callee, test.args.length);
+    const [type, subject] = [TESTED_TYPES.get(signature), test.args[0]];
+    if (!type || subject.kind !== 'variable' || this.emitter.functions.has(signature)) return;
+    const value = this.env.get(subject.name) as Value;
+    if (value.kind === 'term') this.env.set(subject.name, unbox(this.emitter, value.code, type));
   }
 
   #match(pattern: Expr, value: Value): void {

@@ -79,7 +79,7 @@ export function readData(
 
   const matches =
     options.match?.list().flatMap((match) => attempt(diagnostics, () => readMatch(match, format)) ?? []) ?? [];
-  const decoding = attempt(diagnostics, () => readDecode(form, options.decode, format, functions, fields));
+  const decoding = attempt(diagnostics, () => readDecode(form, options.decode, format, functions, fields, diagnostics));
   return { name, matches, format, fields, key, time, ...decoding };
 }
 
@@ -103,6 +103,7 @@ function readDecode(
   { kind }: Format,
   functions: Functions,
   fields: readonly Field[],
+  diagnostics: Diagnostic[],
 ): Pick<Data, 'decode' | 'decodeDigest'> {
   if (kind !== 'lines' && kind !== 'binary') {
     if (setting) fail('bad_option', setting.keySpan, `${kind} is decoded for you`, 'decode is for lines and binary');
@@ -111,7 +112,7 @@ function readDecode(
   const decode = setting ?? form.lacks('decode', 'fun(Bytes) -> #{...} end');
   const fun =
     decode.value.kind === 'fun' && decode.value.arity === 1 ? decode.value : decode.refuse('a fun of one argument');
-  surveyDecode(fun, functions, fields);
+  diagnostics.push(...surveyDecode(fun, functions, fields));
   return {
     decode: { generate: (host) => generateDecode(fun, functions, fields, host) },
     decodeDigest: digestOf(fun, functions),

@@ -64,9 +64,9 @@ export function readRules(
     for (const action of actions) if (action.kind !== 'drop') attempt(diagnostics, () => schemas.add(own, action));
     return [{ source, actions }];
   });
-  // A clause that names an unknown field cannot match either, which needs no second message.
-  const errors = [...diagnostics, ...findings.problems].filter(({ severity }) => severity === 'error');
-  diagnostics.push(...findings.problems.filter(({ severity }) => severity === 'error' || errors.length === 0));
+  // A clause that names an unknown field or mixes types cannot match either, which needs no second message.
+  const causes = findings.problems.filter(({ code }) => code !== 'never_matches');
+  diagnostics.push(...(causes.length > 0 || hasErrors(diagnostics) ? causes : findings.problems));
 
   const { streams } = schemas;
   const all = surveys.map(({ source }) => source.dataset);

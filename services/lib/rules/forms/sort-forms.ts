@@ -71,7 +71,9 @@ function checkPairs({ data, correlation, filter }: Forms, diagnostics: Diagnosti
     const hint = data.size > 0 ? suggest(form.name, data.keys()) : `add data(${form.name}) -> #{...}.`;
     diagnostics.push(error('unknown_dataset', spanOf(form), `there is no dataset ${form.name}`, hint));
   }
-  for (const form of strays.length > 0 ? [] : data.values()) {
+  // A filter that is misnamed or misshapen has been reported already.
+  if (strays.length > 0 || diagnostics.some(({ code }) => code === 'bad_form')) return;
+  for (const form of data.values()) {
     if (filter.has(form.name)) continue;
     diagnostics.push(
       error('missing_form', spanOf(form), `${form.name} has no filter`, `add filter(${form.name}, _, _) -> keep.`),

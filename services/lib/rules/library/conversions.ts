@@ -47,6 +47,16 @@ function formatInteger(value: Term, base: Term = 10): Buffer {
 
 const MAX_DIGITS = 100;
 
+/** Beyond 2^53, plain digits would claim a precision that a float does not have. */
+function shortest(size: number): string {
+  const scientific = size
+    .toExponential()
+    .replace(/^\d(?=e)/, '$&.0')
+    .replace('+', '');
+  const plain = showFloat(size);
+  return size < 2 ** 53 && plain.length <= scientific.length ? plain : scientific;
+}
+
 function formatFloat(term: Term, options: Term = []): Buffer {
   if (!(term instanceof Float)) return badarg('a float', term);
   const sign = term.value < 0 || Object.is(term.value, -0) ? '-' : '';
@@ -54,7 +64,7 @@ function formatFloat(term: Term, options: Term = []): Buffer {
   const scientific = (digits: number): string => size.toExponential(digits).replace(/(?<=e.)\d$/, '0$&');
   let text = scientific(20);
   for (const option of toList(options)) {
-    if (option === 'short') text = showFloat(size);
+    if (option === 'short') text = shortest(size);
     else if (option !== 'compact') {
       const [name, digits = -1] = option instanceof Tuple ? toItems(option) : [];
       if (name === 'scientific') text = scientific(toIndex(digits, 0, MAX_DIGITS));

@@ -28,10 +28,10 @@ import {
   INTEGER,
   listOf,
   NONE,
-  partsOf,
   sumType,
   type Type,
   union,
+  valueType,
 } from '../type.ts';
 import { badarg, gives, type LibraryFunction, type Module, toIndex, toItems } from './define.ts';
 
@@ -61,7 +61,6 @@ export function binaryPartAt(term: Term, range: Term): Buffer {
   return items.length === 2 ? binaryPart(term, items[0], items[1]) : badarg('{Position, Length}', range);
 }
 
-export const valueType = (map: Type): Type => (map.kind === 'map' ? union(partsOf(map)) : ANY);
 const itemType = (tuple: Type): Type => (tuple.kind === 'tuple' ? union(tuple.items) : ANY);
 const either = (a: Type, b: Type): Type => union([a, b]);
 

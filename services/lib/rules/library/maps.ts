@@ -1,8 +1,8 @@
 import { type Entry, entriesOf, get, lookUp, mapOf, put, toList, toMap, update } from '../terms/collections.ts';
 import { type Term, type TermMap, tuple } from '../terms/term.ts';
-import { ANY, ATOM, BOOLEAN, type EntryType, exactly, listOf, type Type, tupleOf, union } from '../type.ts';
+import { ANY, ATOM, BOOLEAN, type EntryType, exactly, listOf, type Type, tupleOf, union, valueType } from '../type.ts';
 import { badarg, gives, type Module, toFun, toItems, toTest } from './define.ts';
-import { ERLANG, valueType } from './erlang.ts';
+import { ERLANG } from './erlang.ts';
 
 const keyType = (map: Type): Type => (map.kind === 'map' ? ATOM : ANY);
 const EACH = { callsWith: (_: Type, map: Type): Type[] => [keyType(map), valueType(map)] };

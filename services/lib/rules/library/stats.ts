@@ -1,4 +1,4 @@
-import { float, toFloat } from '../terms/arithmetic.ts';
+import { float, notFinite, toFloat } from '../terms/arithmetic.ts';
 import { toList } from '../terms/collections.ts';
 import { RuleError, spendSteps } from '../terms/rule-error.ts';
 import { isList, type Term } from '../terms/term.ts';
@@ -35,7 +35,7 @@ class Sample {
     const mean = this.mean();
     let squares = 0;
     for (let i = 0; i < this.#length; i++) squares += (this.#values[i] - mean) ** 2;
-    return Math.sqrt(squares / (this.#length - 1));
+    return squares < Number.POSITIVE_INFINITY ? Math.sqrt(squares / (this.#length - 1)) : notFinite();
   }
 
   zscore(x: number): number {

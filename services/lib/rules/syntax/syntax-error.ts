@@ -146,7 +146,7 @@ const habit: Explanation = (stop) => {
   if (token.text === '#' && following?.text !== '{') return unexpected(token, COMMENT);
   if (previous?.text === 'return') return unexpected(previous, "a clause's value is its last expression");
   if (token.text === '#') return unexpected(token, 'to update the result of a call, write (f(X))#{...}');
-  if (token.text === '.') {
+  if (token.text === '.' && token.type !== 'stop') {
     return unexpected(token, 'read a field with a pattern, #{temp := T}, and call a function as module:name(...)');
   }
   return undefined;
@@ -163,7 +163,7 @@ const mapHabit: Explanation = ({ tokens, index, token, previous, open, expected 
   if (inMap && colon) return unexpected(colon, 'write name => Value, or name := Pattern in a pattern');
   if (expected.has('=>')) return unexpected(token, 'each entry of a map is name => Value, or name := Pattern');
   if (token.text !== '=>') return undefined;
-  return unexpected(token, expected.has('->') ? "a clause's arrow is ->" : 'write >= for "at least"');
+  return unexpected(token, `write >= for "at least"${expected.has('->') ? ", or -> for a clause's arrow" : ''}`);
 };
 
 const reservedWord: Explanation = ({ token, following }) => {
@@ -247,5 +247,7 @@ function explainEnd(last: Token, open: Token | undefined, expected: ReadonlySet<
   if (expected.has('stop'))
     return syntax(after(last), 'a full stop is missing', 'end the last clause with a full stop');
   if (last.text === ';') return syntax(last.span, 'no clause follows this ;', 'end the last clause with a full stop');
-  return syntax(after(last), 'the file ends too soon', listExpected(expected));
+  const isRemainder = /^ *% *\w/.test(last.span.file.text.slice(last.span.end)) && expected.has('infix');
+  const hint = isRemainder ? '% starts a comment: a remainder is written rem' : listExpected(expected);
+  return syntax(after(last), 'the file ends too soon', hint);
 }
