@@ -54,17 +54,17 @@ function play(rules: Rules, { input, finish }: RuleTest): { rows: Row[]; counts:
   return { rows: lines.map(parseRow), counts: engine.takeCounts() };
 }
 
+/** Long integers are marked as text while they are parsed, so that they stay exact. */
+function parseExactly(json: string) {
+  const mark = (token: string): string => (/^-?\d+$/.test(token) ? `"\\u0000${token}"` : token);
+  return JSON.parse(json.replace(/"(?:[^"\\]|\\.)*"|-?[\d.e+-]{16,}/g, mark));
+}
+
+const writeExactly = (value: unknown): string => JSON.stringify(value).replace(/"\\u0000(-?\d+)"/g, '$1');
+
 function parseRow(line: string): Row {
-  const exact = JSON.parse(
-    line.replace(/"(?:[^"\\]|\\.)*"|-?[\d.e+-]{16,}/g, (token) =>
-      /^-?\d+$/.test(token) ? `"\\u0000${token}"` : token,
-    ),
-  );
-  const entries = Object.entries(exact).filter(([name]) => name !== '_stream');
-  return {
-    stream: exact._stream,
-    fields: new Map(entries.map(([name, value]) => [name, JSON.stringify(value).replace(/"\\u0000(-?\d+)"/g, '$1')])),
-  };
+  const { _stream: stream, ...fields } = parseExactly(line);
+  return { stream, fields: new Map(Object.entries(fields).map(([name, value]) => [name, writeExactly(value)])) };
 }
 
 /** A time in a test may be milliseconds, or any text that a time field reads. */
@@ -78,6 +78,7 @@ function asTime(json: string): string {
 
 function isSame(type: ColumnType | undefined, expected: string, actual = 'null'): boolean {
   if (type === 'time') return asTime(expected) === actual;
+  if (type === 'json') return writeExactly(parseExactly(expected)) === actual;
   return (
     expected === actual ||
     (type === 'float' && Math.abs(Number(expected) - Number(actual)) <= TOLERANCE * Math.abs(Number(expected)))
