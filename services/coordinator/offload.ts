@@ -32,7 +32,8 @@ export class Offload {
     const overloaded = staying(nodes).filter(
       ({ id }) => nowMs - (this.#overloadedSince.get(id) ?? nowMs) >= OVERLOAD_MS,
     );
-    if (this.#overloadedSince.size === 0) this.stuck = undefined;
+    // A sender that is held back leaves the node idle between its requests.
+    if (this.#overloadedSince.size === 0 && !throttled) this.stuck = undefined;
     if (!before.every((assignment) => assignment.target === '')) this.#calmAtMs = nowMs + SETTLE_MS;
     if (nowMs < this.#calmAtMs) return before;
 
