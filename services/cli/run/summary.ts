@@ -41,11 +41,8 @@ export class Causes {
   #read = 0;
 
   note(jsonLines: Buffer): void {
-    for (
-      let at = 0;
-      at < jsonLines.length && this.#read < LETTERS_READ && this.#first.size < SHOWN_CAUSES;
-      this.#read++
-    ) {
+    for (let at = 0; at < jsonLines.length; this.#read++) {
+      if (this.#read === LETTERS_READ || this.#first.size === SHOWN_CAUSES) return;
       const end = jsonLines.indexOf(LF, at);
       const letter: Letter = JSON.parse(jsonLines.toString('utf8', at, end));
       const kind = `${letter.dataset} ${letter.reason} ${letter.message.replace(/".*|\d+/gs, '')}`;

@@ -1,6 +1,4 @@
 /** The engine in one process, over inputs that the caller reads. */
-import { Decoder } from '../formats/decode/decoder.ts';
-import { END, RECORD } from '../formats/decode/reading.ts';
 import { createIntake } from '../formats/intake.ts';
 import { candidates } from '../formats/recognition.ts';
 import type { Run } from '../formats/run.ts';
@@ -14,6 +12,7 @@ import { suggest } from '../rules/diagnostic.ts';
 import type { Rules } from '../rules/model.ts';
 import { UserError } from '../user-error.ts';
 import type { EngineLimits, Partition } from './contract.ts';
+import { merge } from './merge.ts';
 
 /** One partition holds as much as all segments of a cluster. */
 export const LOCAL_LIMITS: EngineLimits = {
@@ -58,71 +57,6 @@ async function* runsOf(
   yield placed(() => intake.end());
 }
 
-/** One of several inputs, and the time of its next record. */
-class Head {
-  ms = -Infinity;
-  nanos = 0;
-  readonly batches: AsyncGenerator<Run[]>;
-  readonly #decoders: ReadonlyMap<string, Decoder>;
-  readonly #timeAt: ReadonlyMap<string, number>;
-  #runs: Run[] = [];
-  #decoder: Decoder | undefined;
-  /** The part of the first run that is neither pushed nor the next record's. */
-  #from = 0;
-  #to = 0;
-
-  constructor({ datasets }: Rules, batches: AsyncGenerator<Run[]>) {
-    this.batches = batches;
-    this.#timeAt = new Map(datasets.map(({ name, time }) => [name, 2 * time]));
-    this.#decoders = new Map([
-      ['', new Decoder(undefined)],
-      ...datasets.map((each) => [each.name, new Decoder(each, { only: [each.time] })] as const),
-    ]);
-  }
-
-  /** Whether there is a next record. */
-  refill(runs: Run[], arrivalMs: number): boolean {
-    this.#runs = runs.toReversed();
-    return this.#step(arrivalMs, () => {});
-  }
-
-  /** Pushes records for as long as `isFirst`, and says whether any is left. */
-  drain(partition: Partition, arrivalMs: number, isFirst: () => boolean): boolean {
-    const flush = (): void => {
-      const run = this.#runs[this.#runs.length - 1];
-      if (this.#to > this.#from) partition.push({ ...run, data: run.data.subarray(this.#from, this.#to) }, arrivalMs);
-      this.#from = this.#to;
-    };
-    do {
-      this.#to = (this.#decoder as Decoder).position;
-      if (!this.#step(arrivalMs, flush)) return false;
-    } while (isFirst());
-    flush();
-    return true;
-  }
-
-  /** A record with no time keeps the place of the one before it. */
-  #step(arrivalMs: number, flush: () => void): boolean {
-    for (let run = this.#runs.at(-1); run !== undefined; run = this.#runs.at(-1)) {
-      if (this.#decoder === undefined) {
-        this.#decoder = this.#decoders.get(run.dataset) as Decoder;
-        this.#decoder.open(run, arrivalMs);
-        this.#from = this.#to = 0;
-      }
-      const status = this.#decoder.next();
-      if (status === RECORD) {
-        const at = this.#timeAt.get(run.dataset) as number;
-        [this.ms, this.nanos] = [this.#decoder.row.numbers[at], this.#decoder.row.numbers[at + 1]];
-      }
-      if (status !== END) return true;
-      flush();
-      this.#runs.pop();
-      this.#decoder = undefined;
-    }
-    return false;
-  }
-}
-
 /** Pushes the inputs, merged by event time, and then ends them. It yields whenever output should be taken. */
 export async function* runLocally(
   rules: Rules,
@@ -138,35 +72,11 @@ export async function* runLocally(
     }
   } else {
     yield* merge(
-      inputs.map((input) => new Head(rules, runsOf(rules, input, partition))),
+      rules,
+      inputs.map((input) => runsOf(rules, input, partition)),
       partition,
       now,
     );
   }
   yield* partition.finishInSteps();
-}
-
-async function* merge(all: readonly Head[], partition: Partition, now: () => number): AsyncGenerator<void> {
-  const places = new Map(all.map((head, i) => [head, i]));
-  const isBefore = (a: Head, b: Head): boolean =>
-    a.ms === b.ms ? (a.nanos - b.nanos || (places.get(a) as number) - (places.get(b) as number)) < 0 : a.ms < b.ms;
-  /** The earliest is last. */
-  const queue: Head[] = [];
-  const enqueue = (head: Head): unknown =>
-    queue.splice(queue.findLastIndex((other) => isBefore(head, other)) + 1, 0, head);
-  async function* refill(head: Head): AsyncGenerator<void> {
-    for (let next = await head.batches.next(); !next.done; next = await head.batches.next()) {
-      if (head.refill(next.value, now())) return void enqueue(head);
-      yield;
-    }
-  }
-  for (const head of all) yield* refill(head);
-  for (let head = queue.pop(); head !== undefined; head = queue.pop()) {
-    const [first, rival] = [head, queue.at(-1)];
-    if (first.drain(partition, now(), () => rival === undefined || isBefore(first, rival))) enqueue(first);
-    else {
-      yield;
-      yield* refill(first);
-    }
-  }
 }

@@ -189,6 +189,15 @@ test('nearest gives the closest record however the two datasets interleave, and 
   });
 });
 
+test('two datasets that wait for each other both go on', () => {
+  const forms = (own, other) => `${data(own)} correlation(${own}) -> #{j => {nearest, ${other}, 40}}.
+    filter(${own}, _, #{j := #{v := J}}) -> {keep, #{j => J}}. `;
+  const bench = new Bench(forms('d', 'o') + forms('o', 'd'));
+  bench.send('d', { k: 'a', t: 10, v: 1 }).send('o', { k: 'a', t: 12, v: 2 }).send('d', { k: 'a', t: 13, v: 3 });
+  expect(bench.rows().map(({ j }) => j)).toEqual([2, 3]);
+  expect(bench.finish().rows()).toMatchObject([{ _stream: 'd', j: 2 }]);
+});
+
 test('nearest waits no longer than it is told', () => {
   const bench = joining('{nearest, o, 40, #{wait => 1000}}').send('o', { k: 'a', t: 90, v: 7 });
   bench.send('d', { k: 'a', t: 100, v: 1 });

@@ -24,6 +24,7 @@ export function isBreak(byte: number): boolean {
   return byte === LF || byte === CR;
 }
 
+export const NO_BYTES: Buffer = Buffer.alloc(0);
 export const UTF8_MARK = Buffer.from('\uFEFF');
 
 /** Joined files have a byte-order mark in the middle. */

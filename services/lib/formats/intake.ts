@@ -1,7 +1,7 @@
 import { MAX_RECORD_BYTES } from '../limits.ts';
 import type { Dataset, Rules } from '../rules/model.ts';
 import { UserError } from '../user-error.ts';
-import { HASH, isBlank } from './ascii.ts';
+import { HASH, isBlank, NO_BYTES } from './ascii.ts';
 import { deadRun } from './context.ts';
 import { MessageFramer, SizedFramer } from './frame/binary.ts';
 import { CsvFramer } from './frame/csv.ts';
@@ -13,8 +13,6 @@ import { DatasetOutlet, type RecordOutlet, RunBuilder, unrecognisedOutlet } from
 import { Transcoder } from './frame/transcoder.ts';
 import { type Candidate, candidates, type RecordTest, recordTest } from './recognition.ts';
 import type { Intake, Run, Source } from './run.ts';
-
-const NOTHING: Buffer = Buffer.alloc(0);
 
 /** One way that records can go. */
 interface Track {
@@ -46,7 +44,7 @@ class TrackedIntake implements Intake {
   #tracks: Track[] = [];
   #current: Track | undefined;
   /** An unfinished record is `#held[#heldFrom, #heldTo)`. */
-  #held = NOTHING;
+  #held = NO_BYTES;
   #heldFrom = 0;
   #heldTo = 0;
 
@@ -61,8 +59,10 @@ class TrackedIntake implements Intake {
   switchTo(rules: Pick<Rules, 'datasets'>): void {
     const found = candidates(rules, this.#source);
     const former = this.#tracks;
-    this.#current = undefined;
+    const busy = former.length === 1 && this.#heldTo > this.#heldFrom ? former[0] : this.#current;
     this.#tracks = found.map((candidate) => this.#trackFor(candidate, found.length === 1, former));
+    // A framer that has begun a record must end it.
+    this.#current = this.#tracks.find(({ framer }) => framer === busy?.framer || framer.isInRecord);
     if (this.#tracks.length > 0 && this.#tracks[this.#tracks.length - 1].tests === undefined) return;
     const model = found[0]?.dataset;
     const names = found.map(({ dataset }) => dataset.name).join(' or ');
@@ -78,7 +78,7 @@ class TrackedIntake implements Intake {
     return this.#take(bytes, false);
   }
 
-  end(bytes = NOTHING): Run[] {
+  end(bytes = NO_BYTES): Run[] {
     const { kind } = this.#source;
     try {
       return this.#take(bytes, true);
@@ -133,6 +133,7 @@ class TrackedIntake implements Intake {
   }
 
   #readAll(bytes: Buffer, isLast: boolean): number {
+    this.#current = undefined;
     const [{ framer, outlet }] = this.#tracks;
     let at = 0;
     while (at < bytes.length) {

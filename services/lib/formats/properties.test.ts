@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { Bench, forSeeds, rulesOf, runsOf } from '../../../test/support/engine.ts';
+import { Bench, forSeeds, keepAll, rulesOf, runsOf } from '../../../test/support/engine.ts';
 import {
   cut,
   damagedInput,
@@ -157,5 +157,26 @@ test('what stands above a CSV header does not depend on the cuts', () => {
     const head = dice.chance(0.5) ? mutated(dice, headOf('csv')) : Buffer.alloc(0);
     const input = Buffer.concat([Buffer.from(above.join('')), head, ...times(2, () => damagedInput('csv', dice, 2))]);
     expect(outcome(cut(dice, input))).toEqual(outcome(input));
+  });
+});
+
+test.each([
+  ['time', '2024-03-01T10:00:00.123456789Z'],
+  ['{time, #{zone => "Asia/Kathmandu"}}', 'Fri, 01 Mar 0001 00:00:00'],
+  ['{time, #{pattern => "%j %Y %I:%M:%S.%f %p %z"}}', '366 2024 10:00:00.5 PM +01:00'],
+  ['{time, #{unit => second}}', '253402300799'],
+  ['{float, #{missing => [-200]}}', '-200.0'],
+  ['float', '1234.5'],
+  ['integer', '15000'],
+  ['boolean', 'true'],
+])('damaged values of type %s are read or refused, and alike by scanners', (type, text) => {
+  const rules = keepAll(`format => csv, fields => #{v => ${type}, x => integer}`);
+  const [bench, general] = [new Bench(rules), new Bench(rules, { generalOnly: true })];
+  forSeeds(3, (dice) => {
+    const values = times(200, (i) => (i < 10 ? text : mutated(dice, Buffer.from(text), { breaks: false })));
+    const input = `v;x\n${values.map((value) => `${String(value).replaceAll('"', '')};1\n`).join('')}`;
+    const rows = bench.push(input).rows();
+    expect(rows).toEqual(general.push(input).rows());
+    expect([rows.length, rows[0]._stream]).toEqual([200, 'd']);
   });
 });

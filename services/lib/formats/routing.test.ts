@@ -1,5 +1,6 @@
 import { describe, expect, test } from 'vitest';
 import { ARRIVAL_MS, Bench, keepAll, rowsOf, rulesOf, runsOf } from '../../../test/support/engine.ts';
+import { createIntake } from './intake.ts';
 import { candidates, topicFits } from './recognition.ts';
 import { reroute } from './reroute.ts';
 import { createSplitter, routingSignature } from './splitter.ts';
@@ -81,6 +82,28 @@ describe('reroute', () => {
       { reason, raw: '1.5,é' },
       { reason, raw: '2,b' },
     ]);
+  });
+});
+
+describe('an intake that is given new rules within a record', () => {
+  const readAcross = (before, first, after, second) => {
+    const intake = createIntake(before, { kind: 'tcp', port: 7000 });
+    const bench = new Bench(after);
+    expect(intake.write(Buffer.from(first))).toEqual([]);
+    intake.switchTo(after);
+    for (const run of intake.end(Buffer.from(second))) bench.partition.push(run, ARRIVAL_MS);
+    return bench.rows();
+  };
+  const rules = (format, match, field) =>
+    keepAll(`match => #{tcp => 7000${match}}, format => ${format}, fields => #{${field} => integer}`);
+
+  test('keeps the CSV header and the bytes', () => {
+    expect(readAcross(rules('csv', '', 'a'), 'a,b\n1,2', rules('csv', '', 'b'), '3\n')).toMatchObject([{ b: 23 }]);
+  });
+
+  test('ends that record before it tells the next ones apart', () => {
+    const [before, after] = [rules('json', '', 'a'), rules('json', ', header => "{\\"a"', 'a')];
+    expect(readAcross(before, '{"long":"te', after, 'xt","a":1}\n{"a":2}\n')).toMatchObject([{ a: 1 }, { a: 2 }]);
   });
 });
 

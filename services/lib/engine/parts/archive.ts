@@ -1,4 +1,5 @@
 import { type Code, js } from '../../code.ts';
+import { NANOS_PER_MS } from '../../formats/time/calendar.ts';
 import type { Dataset } from '../../rules/model.ts';
 import type { Move } from '../state/cells.ts';
 import { type Heap, NULL } from '../state/heap.ts';
@@ -7,7 +8,6 @@ import type { Store } from '../state/store.ts';
 import { type Frame, recordLayout, type SlotPart, timeOf, writeRecord } from './part.ts';
 import { RingPart } from './ring-part.ts';
 
-const NANOS_PER_MS = 1e6;
 /** The latest time of any record, kept or not, follows the ring. */
 const REACHED = RING_WORDS;
 

@@ -1,13 +1,10 @@
-import { afterMark } from '../ascii.ts';
-
-const NOTHING: Buffer = Buffer.alloc(0);
-const MARK_BYTES = 3;
+import { afterMark, NO_BYTES, UTF8_MARK } from '../ascii.ts';
 
 /** Turns text into UTF-8 without a byte-order mark. A mark, or the zero bytes of UTF-16, outweigh what was declared. */
 export class Transcoder {
   readonly #declared: string | undefined;
   /** The first bytes, until there are enough of them to tell. */
-  #head: Buffer | undefined = NOTHING;
+  #head: Buffer | undefined = NO_BYTES;
   #decoder: InstanceType<typeof TextDecoder> | undefined;
 
   constructor(declared: string | undefined) {
@@ -18,12 +15,12 @@ export class Transcoder {
     let bytes = input;
     if (this.#head) {
       if (this.#head.length > 0) bytes = Buffer.concat([this.#head, input]);
-      if (!isLast && (bytes.length < 2 || (bytes[0] === 0xef && bytes.length < MARK_BYTES))) {
+      if (!isLast && (bytes.length < 2 || (bytes[0] === 0xef && bytes.length < UTF8_MARK.length))) {
         this.#head = Buffer.from(bytes);
-        return NOTHING;
+        return NO_BYTES;
       }
       this.#head = undefined;
-      if (afterMark(bytes, 0) > 0) return bytes.subarray(MARK_BYTES);
+      if (afterMark(bytes, 0) > 0) return bytes.subarray(UTF8_MARK.length);
       const encoding = utf16Of(bytes) ?? this.#declared ?? 'utf-8';
       if (encoding !== 'utf-8') this.#decoder = new TextDecoder(encoding);
     }

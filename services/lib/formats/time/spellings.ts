@@ -1,7 +1,8 @@
 /** Times that can be read without being told how. None of these forms leaves day and month in doubt. */
+import { COLON, DOT, MINUS, SPACE, ZERO } from '../ascii.ts';
 import { type Civil, hourOf, monthNamed, nanosOf, OFFSET, offsetMsOf } from './calendar.ts';
 
-const ZERO = 0x30;
+const [T, Z] = Buffer.from('TZ');
 
 function twoDigits(bytes: Buffer, at: number): number {
   const [tens, ones] = [bytes[at] - ZERO, bytes[at + 1] - ZERO];
@@ -10,9 +11,9 @@ function twoDigits(bytes: Buffer, at: number): number {
 
 /** The usual form, `2026-01-05T10:00:00`, with a fraction and `Z` or not, read without making a string. */
 export function readPlainTime(bytes: Buffer, start: number, end: number, civil: Civil): boolean {
-  if (end - start < 19 || bytes[start + 4] !== 0x2d || bytes[start + 7] !== 0x2d) return false;
-  if (bytes[start + 13] !== 0x3a || bytes[start + 16] !== 0x3a) return false;
-  if (bytes[start + 10] !== 0x54 && bytes[start + 10] !== 0x20) return false;
+  if (end - start < 19 || bytes[start + 4] !== MINUS || bytes[start + 7] !== MINUS) return false;
+  if (bytes[start + 13] !== COLON || bytes[start + 16] !== COLON) return false;
+  if (bytes[start + 10] !== T && bytes[start + 10] !== SPACE) return false;
   civil.year = 100 * twoDigits(bytes, start) + twoDigits(bytes, start + 2);
   civil.month = twoDigits(bytes, start + 5);
   civil.day = twoDigits(bytes, start + 8);
@@ -22,7 +23,7 @@ export function readPlainTime(bytes: Buffer, start: number, end: number, civil: 
   if ((civil.year | civil.month | civil.day | civil.hour | civil.minute | civil.second) < 0) return false;
   let at = start + 19;
   civil.nanos = 0;
-  if (at < end && bytes[at] === 0x2e) {
+  if (at < end && bytes[at] === DOT) {
     let scale = 1e9;
     for (at++; at < end && scale > 1 && (bytes[at] - ZERO) >>> 0 <= 9; at++) {
       scale /= 10;
@@ -31,7 +32,7 @@ export function readPlainTime(bytes: Buffer, start: number, end: number, civil: 
     if (scale === 1e9) return false;
   }
   civil.offsetMs = at === end ? undefined : 0;
-  return at === end || (at === end - 1 && bytes[at] === 0x5a);
+  return at === end || (at === end - 1 && bytes[at] === Z);
 }
 
 const WEEKDAY = '(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?';
