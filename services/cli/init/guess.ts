@@ -9,7 +9,7 @@ import { type Sample, STAMP } from './sample.ts';
 
 const MAX_FIELDS = 200;
 const FEW_RECORDS = 10;
-const VALUES_TRIED = 5000;
+const VALUES_TRIED = 1000;
 /** A type is taken if this share of the values have it, so that a few bad records do not make everything text. */
 const AGREEMENT = 0.9;
 const TIME_NAME = /time|date|stamp|epoch|^(ts|t|at)$|_(at|ts)$/i;

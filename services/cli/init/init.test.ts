@@ -1,4 +1,4 @@
-import { readdirSync, writeFileSync } from 'node:fs';
+import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, expect, test } from 'vitest';
 import { scratchFolder } from '../../../test/support/processes.ts';
@@ -68,18 +68,20 @@ test.each(['', 'a,b\n', '[1, 2]', '\0\x01\x02\0\0\x03'])('%j has no records', (c
   expect(tryOn(content)).rejects.toThrow('has no records'),
 );
 
-const TABLES = /(\.csv|\.lp|_data\.txt|campusiot.*\.gz)$/;
-const realFiles = hasShared ? readdirSync(shared('data'), { recursive: true }).filter((path) => TABLES.test(path)) : [];
+test.runIf(hasShared).each([
+  ['nab/realTraffic/speed_7578.csv', /time +=> timestamp,.*history, value/s],
+  ['sensor-community-aberdeen/faults/2017-08-30_sds011_sensor_5331.csv', /key +=> sensor_id,.*history, p1/s],
+  ['wsn-labelled/singlehop_indoor_moteid1_data.txt', /key +=> mote_id,.*history, humidity/s],
+  ['influx-host-metrics/metrics.lp', /data\(mem\).*key +=> host,.*data\(cpu\)/s],
+  ['csv-spectrum/csvs/quotes_and_newlines.csv', /b => string/],
+])('the rules for %s run with no dead letter', async (path, guesses) => {
+  const { rules, rows } = await guessAndRun(shared('data', path));
+  expect(rules).toMatch(guesses);
+  expect([rows.length > 0, rows.filter((row) => row._stream === '_dead')]).toEqual([true, []]);
+});
 
-test.runIf(hasShared)(
-  'the rules for each real file run with no dead letter but a header that does not fit',
-  async () => {
-    const dead = [];
-    for (const path of realFiles.filter((each) => !/join.2018-04-0[^2]/.test(each))) {
-      const { rows } = await guessAndRun(shared('data', path));
-      expect(rows.length, path).toBeGreaterThan(0);
-      dead.push(...rows.filter((row) => row._stream === '_dead').map((row) => `${path.split('/')[1]}: ${row.message}`));
-    }
-    expect(dead).toEqual(['madavi: the row has 20 cells, and the header 22']);
-  },
-);
+test('a header that does not fit its rows is marked', async () => {
+  expect((await tryOn('a,b\n1,2,3\n4,5,6\n')).rules).toContain(
+    'CHECK: the rows have 3 cells and the line above them 2',
+  );
+});

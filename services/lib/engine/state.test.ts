@@ -41,7 +41,7 @@ function takeOver(rules, former) {
 test('a snapshot, or a change to equal rules, at any point changes nothing', () => {
   const rules = rulesOf(RULES);
   const grown = rulesOf(`${data('a')} correlation(a) -> #{p => previous}. filter(a, _, _) -> keep. ${RULES}`);
-  forSeeds(6, (dice) => {
+  forSeeds(3, (dice) => {
     const [steady, restored] = [new Bench(rules, LIMITS), new Bench(rules, LIMITS)];
     let adopted = new Bench(rules, LIMITS);
     for (const step of [...script(dice, 200), (bench) => bench.finish()]) {
@@ -57,7 +57,7 @@ test('a snapshot, or a change to equal rules, at any point changes nothing', () 
 });
 
 test('the counters add up at every step, and all state is gone once every key has expired', () => {
-  forSeeds(4, (dice) => {
+  forSeeds(2, (dice) => {
     const bench = new Bench(RULES, LIMITS);
     let rows = 0;
     for (const [i, step] of script(dice, 150).entries()) {

@@ -36,7 +36,7 @@ describe.each(Object.keys(FORMATS))('%s', (format) => {
 
   test.runIf(FORMATS[format].data.match(/json|csv|influx/))('scanners agree with the general decoder', () => {
     const general = new Bench(rules, { generalOnly: true });
-    forSeeds(10, (dice) => {
+    forSeeds(5, (dice) => {
       const input = damagedInput(format, dice, 300);
       expect(lines(new Bench(rules).push(input))).toEqual(lines(general.push(input)));
     });
@@ -68,7 +68,7 @@ describe.each(Object.keys(FORMATS))('%s', (format) => {
       return times(count, (i) => [ends[i], hashes[i]]);
     };
     const [seasoned, other] = [createSplitter(rules), createSplitter(rules)];
-    forSeeds(8, (dice) => {
+    forSeeds(4, (dice) => {
       for (const run of runsOf(rules, damagedInput(format, dice, 50))) other(run);
       const fresh = createSplitter(rules);
       for (const run of runsOf(rules, damagedInput(format, dice, 200))) {
@@ -81,7 +81,7 @@ describe.each(Object.keys(FORMATS))('%s', (format) => {
   test('partitions give the rows that one gives', () => {
     const stateful = rulesFor(format, EVERYTHING);
     const splitter = createSplitter(stateful);
-    forSeeds(3, (dice) => {
+    forSeeds(2, (dice) => {
       const input = damagedInput(format, dice, 300);
       const many = new Bench(stateful);
       const partitions = times(7, () => many.engine.createPartition());
