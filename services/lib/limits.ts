@@ -23,6 +23,7 @@ export const MAX_SEGMENTS = 4096;
 /** Of all files together: a few seconds. */
 export const MAX_COMPILE_EFFORT = 20_000_000;
 export const MAX_EXPANDED_DEPTH = 250;
+export const MAX_ARGUMENTS = 255;
 export const MAX_ATOM_LENGTH = 255;
 /** Datasets, streams and fields become PostgreSQL names, which it would cut short beyond this. */
 export const MAX_NAME_BYTES = 63;

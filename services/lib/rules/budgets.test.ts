@@ -51,6 +51,8 @@ test.for([
   ['a fun that is given itself', value('F = fun(G) -> G(G) end, F(F)')],
   ['many generators', value(`[1 || ${times(2000, () => '_ <- [N]')}]`)],
   ['a long binary', value(`<<N, "${'a'.repeat(100_000)}">>`)],
+  ['many arguments', value(`N(${times(300, () => 'N')})`)],
+  ['a test with a vast input', `${value('1')} test(t) -> #{input => lists:duplicate(5000000, #{}), output => []}.`],
   ['many variables', value(times(7000, (i) => `V${i} = N`))],
   ['many large constants', value(times(200, () => 'binary:copy("a", 60000000)'))],
   [
@@ -65,6 +67,8 @@ test.for([
 test.for([
   ['a table of 2,000 clauses', `${value('f(N)')} ${times(2000, (i) => `f(${i}) -> a${i}`, '; ')}.`, 'a3'],
   ['a list of 5,000 numbers', value(`lists:nth(N, [${times(5000, String)}])`), 2],
+  ['conditions that double', value(`V0 = B, ${times(60, (i) => `V${i + 1} = V${i} xor V${i}`)}`), false],
+  ['a long run of signs', value(`V0 = T, ${times(1000, (i) => `V${i + 1} = -V${i}`)}`), 2.5],
   ['values that share their parts', value(`V0 = N, ${times(60, (i) => `V${i + 1} = {V${i}, V${i}}`)}, size(V60)`), 2],
 ])('%s works', ([, text, v]) => {
   const { rules, diagnostics } = compile(DATA + text);

@@ -6,7 +6,8 @@ import { compile, outputOf } from '../../../test/support/language/rules.ts';
 import { exampleRules } from '../../../test/support/language/shipped.ts';
 import { judge } from '../../cli/rule-tests/judge.ts';
 import { formatDiagnostic } from './diagnostic.ts';
-import { KEYWORDS, tokenize } from './syntax/lexer.ts';
+import { KEYWORDS } from './syntax/keywords.ts';
+import { tokenize } from './syntax/lexer.ts';
 
 const SEED = Number(process.env.STDF_SEED ?? 1);
 const seeds = Array.from({ length: Number(process.env.STDF_FUZZ ?? 1) }, (_, i) => SEED + i);

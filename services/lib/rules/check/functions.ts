@@ -4,7 +4,7 @@ import { type Diagnostic, didYouMean, error, warning } from '../diagnostic.ts';
 import { LIBRARY, signatureOf } from '../library/library.ts';
 import { checkClauses, type Use } from './scopes.ts';
 
-export const FORM_ARITIES = new Map(Object.entries({ data: 1, correlation: 1, filter: 3, test: 1 }));
+const FORM_ARITIES = new Map(Object.entries({ data: 1, correlation: 1, filter: 3, test: 1 }));
 
 export const isHelper = ({ name, arity }: FunctionForm): boolean => FORM_ARITIES.get(name) !== arity;
 const signatureOfForm = ({ name, arity }: FunctionForm): string => `${name}/${arity}`;

@@ -203,7 +203,7 @@ class Checker {
 }
 
 function copyOf(variables: Variables): Variables {
-  spendEffort(variables.size);
+  spendEffort(4 * variables.size);
   return new Map(variables);
 }
 

@@ -11,6 +11,7 @@ import { commas, type Emitter, pick } from './emitter.ts';
 import { anyTerm, constant, constantOf, type Entry, type Of, opened, typeOf, type Value, weightOf } from './value.ts';
 
 const MAX_WEIGHT = 8000;
+const MAX_REPEATED_CODE = 400;
 
 /** An expression that makes the term. It may allocate, so use it once. */
 export function box(emitter: Emitter, value: Value): Code {
@@ -143,8 +144,11 @@ export function unfold(emitter: Emitter, value: Value): Value {
   return { kind: 'map', span, entries: new Map(entries) };
 }
 
-/** Forgets the structure of a value that has too much of it. */
+/** Forgets the structure of a value that has too much of it, and names code that would be too long to repeat. */
 export function bounded(emitter: Emitter, value: Value): Value {
+  if (value.kind !== 'term' && 'code' in value && String(value.code).length > MAX_REPEATED_CODE) {
+    return { ...value, code: emitter.local('part', value.code) };
+  }
   if (weightOf(value) <= MAX_WEIGHT) return value;
   const term = constantOf(value);
   return term === undefined ? anyTerm(emitter.local('large', box(emitter, value))) : constant(term, value.span);

@@ -41,21 +41,21 @@ function joinMaps(emitter: Emitter, given: Value): Of<'map'> | undefined {
   if (!maps.every((map) => map !== undefined)) return undefined;
   const names = new Set(maps.flatMap(({ entries }) => [...entries.keys()]));
   emitter.spend((names.size * maps.length) / 4);
-  return { kind: 'map', entries: new Map([...names].map((name) => [name, chosenEntry(value.selector, maps, name)])) };
+  return {
+    kind: 'map',
+    entries: new Map([...names].map((name) => [name, chosenEntry(emitter, value.selector, maps, name)])),
+  };
 }
 
-function chosenEntry(selector: Code, maps: readonly Of<'map'>[], name: string): Entry {
+function chosenEntry(emitter: Emitter, selector: Code, maps: readonly Of<'map'>[], name: string): Entry {
   const entries = maps.map((map) => map.entries.get(name));
   const some = entries.find((entry) => entry !== undefined) as Entry;
   if (entries.every((entry) => entry === some)) return some;
   const isCertain = entries.every((entry) => entry?.present === true);
+  const presences = entries.map((entry) => js`${entry?.present ?? false}`);
+  emitter.spend(presences.join().length / 16);
   return {
-    present:
-      isCertain ||
-      pick(
-        selector,
-        entries.map((entry) => js`${entry?.present ?? false}`),
-      ),
+    present: isCertain || pick(selector, presences),
     // Where the key is absent its value is never read, so any will do.
     value: { kind: 'choice', selector, options: entries.map((entry) => (entry ?? some).value) },
   };
@@ -114,7 +114,7 @@ export function merge(emitter: Emitter, base: Of<'map'>, more: Of<'map'>): Value
 }
 
 function overlay(emitter: Emitter, under: Entry, over: Entry): Entry {
-  const present = under.present === true || js`(${under.present} || ${over.present})`;
+  const present = under.present === true || emitter.local('present', js`${under.present} || ${over.present}`);
   const lower = (): Value =>
     either(
       emitter,

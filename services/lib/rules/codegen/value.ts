@@ -86,7 +86,7 @@ export function opened(value: Value): Value {
   if (value.kind !== 'constant') return value;
   const { term, span } = value;
   const part = (item: Term): Value => {
-    spendEffort(1);
+    spendEffort(5);
     return constant(item, span);
   };
   if (isList(term)) return { kind: 'list', items: term.map(part), span };

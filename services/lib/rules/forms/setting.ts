@@ -2,6 +2,7 @@ import { isUtf8 } from 'node:buffer';
 import type { Span } from '../ast.ts';
 import { atomOf, constantOf, opened, type Value } from '../codegen/value.ts';
 import { type DiagnosticCode, fail, suggest } from '../diagnostic.ts';
+import { spendEffort } from '../effort.ts';
 import { show } from '../terms/show.ts';
 import { isBinary, isNumber, numericValue, type Term } from '../terms/term.ts';
 
@@ -15,6 +16,7 @@ export class Setting {
   readonly #code: DiagnosticCode;
 
   constructor(name: string, value: Value, outer: Span, code: DiagnosticCode = 'bad_option', keySpan = outer) {
+    spendEffort(10);
     this.value = opened(value);
     this.span = value.span ?? outer;
     this.keySpan = keySpan;

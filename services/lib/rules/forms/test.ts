@@ -1,11 +1,12 @@
 import { formatTime, MAX_TIME_MS, MIN_TIME_MS } from '../../formats/time/calendar.ts';
 import { MAX_DURATION_MS } from '../../limits.ts';
 import type { Span } from '../ast.ts';
+import { ahead } from '../codegen/emitter.ts';
 import { fail, suggest } from '../diagnostic.ts';
 import { type Dataset, DEAD_REASONS, type RuleTest, type Stream, type TestStep } from '../model.ts';
 import { toJson } from '../terms/json.ts';
 import { RuleError } from '../terms/rule-error.ts';
-import { isBinary, type Term } from '../terms/term.ts';
+import { isBinary } from '../terms/term.ts';
 import { fieldIndex } from './data.ts';
 import type { Setting } from './setting.ts';
 
@@ -53,7 +54,7 @@ function named<Named extends { readonly name: string }>(
 
 function jsonOf(setting: Setting): string {
   try {
-    return toJson(setting.term ?? (setting.refuse('plain data') as Term));
+    return ahead(() => toJson(setting.term ?? setting.refuse('plain data')));
   } catch (error) {
     if (error instanceof RuleError) setting.refuse('plain data');
     throw error;

@@ -1,4 +1,5 @@
 /** Makes the syntax tree from what the rules of grammar.ne have matched. */
+import { MAX_ARGUMENTS } from '../../limits.ts';
 import type {
   Clause,
   Expr,
@@ -45,6 +46,12 @@ interface Enclosed<Item> {
 export function enclosed<Item>(parts: Brackets<Item>): Enclosed<Item> {
   if (parts.length === 2) return { span: spanning(...parts), items: [] };
   return { span: spanning(parts[0], parts[2]), items: itemsOf(parts[1]) };
+}
+
+export function argumentList(parts: Brackets<Expr>): Enclosed<Expr> {
+  const args = enclosed(parts);
+  if (args.items.length <= MAX_ARGUMENTS) return args;
+  return fail('too_large', args.span, `a function takes at most ${MAX_ARGUMENTS} arguments`, 'pass a list or a map');
 }
 
 // Clauses

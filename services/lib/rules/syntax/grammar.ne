@@ -19,7 +19,7 @@ function_clauses -> function_clause                         {% build.first %}
 function_clause -> %atom arguments guard "->" exprs         {% build.functionClause %}
 
 arguments -> "(" ")"                                        {% build.enclosed %}
-  | "(" exprs ")"                                           {% build.enclosed %}
+  | "(" exprs ")"                                           {% build.argumentList %}
 
 guard -> null                                               {% build.nothing %}
   | "when" alternatives                                     {% build.second %}

@@ -1,6 +1,7 @@
 import moo from 'moo';
 import type { Span } from '../ast.ts';
 import type { RuleFile } from '../model.ts';
+import { KEYWORDS } from './keywords.ts';
 
 export type TokenType =
   | 'atom'
@@ -25,11 +26,6 @@ export interface Token {
   /** The macro whose definition it came from. */
   readonly macro?: string;
 }
-
-export const KEYWORDS = (
-  'after and andalso band begin bnot bor bsl bsr bxor case catch cond div end fun if let not of or orelse receive ' +
-  'rem try when xor'
-).split(' ');
 
 const SYMBOLS = '( ) [ ] { } << >> , ; : | || # ? -> <- <= => := = == /= =< < >= > =:= =/= + - * / ++ --'.split(' ');
 

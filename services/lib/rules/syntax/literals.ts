@@ -2,7 +2,7 @@
 import { MAX_ATOM_LENGTH } from '../../limits.ts';
 import { fail } from '../diagnostic.ts';
 import { MAX_INTEGER } from '../terms/arithmetic.ts';
-import { ESCAPE, KEYWORDS, type Token } from './lexer.ts';
+import { ESCAPE, type Token } from './lexer.ts';
 
 const ESCAPES = new RegExp(ESCAPE, 'g');
 const NAMED_ESCAPES = new Map(
@@ -31,25 +31,6 @@ export function atomName(token: Token): string {
   const name = token.text[0] === "'" ? stringValue(token) : token.text;
   if (name.length <= MAX_ATOM_LENGTH) return name;
   return fail('too_large', token.span, `an atom has at most ${MAX_ATOM_LENGTH} characters`, 'use "text" instead');
-}
-
-/** An atom as a rule must write it. */
-export function writeAtom(name: string): string {
-  return /^[a-z][\w@]*$/.test(name) && !KEYWORDS.includes(name) ? name : quote(name, "'");
-}
-
-/** Text as a rule must write it. */
-export function writeString(text: string): string {
-  return quote(text, '"');
-}
-
-function quote(text: string, mark: string): string {
-  const escaped = text
-    .replace(/\\/g, '\\\\')
-    .replaceAll(mark, `\\${mark}`)
-    .replace(/\t/g, '\\t')
-    .replace(/\p{Cc}/gu, (control) => `\\x{${control.charCodeAt(0).toString(16)}}`);
-  return mark + escaped + mark;
 }
 
 export function integerValue(token: Token): bigint {

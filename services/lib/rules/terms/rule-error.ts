@@ -8,8 +8,6 @@ export class RuleError extends Error {
   override readonly name: string = 'RuleError';
   /** Erlang's name for it, such as `badarith`. */
   readonly reason: string;
-  /** The message without its place. */
-  readonly explanation: string;
 
   constructor(reason: string, detail: string) {
     // Every record of a stream may fail, and a stack trace would cost more than the rest of its handling.
@@ -18,7 +16,6 @@ export class RuleError extends Error {
     super(`${meter.place}: ${reason}: ${detail}`);
     Error.stackTraceLimit = stackTraceLimit;
     this.reason = reason;
-    this.explanation = `${reason}: ${detail}`;
   }
 }
 

@@ -1,14 +1,12 @@
 import { isUtf8 } from 'node:buffer';
+import { KEYWORDS } from '../syntax/keywords.ts';
 import { RuleError } from './rule-error.ts';
 import { Bits, Float, isAtom, isBinary, isList, type List, type Term, TermMap, Time, Tuple } from './term.ts';
 
 const SHOWN_CHARACTERS = 120;
 
-const RESERVED =
-  /^(after|and|andalso|band|begin|bnot|bor|bsl|bsr|bxor|case|catch|cond|div|end|fun|if|let|not|of|or|orelse|receive|rem|try|when|xor)$/;
-
 export function showAtom(name: string): string {
-  return /^[a-z][\w@]*$/.test(name) && !RESERVED.test(name)
+  return /^[a-z][\w@]*$/.test(name) && !KEYWORDS.includes(name)
     ? name
     : `'${JSON.stringify(name).slice(1, -1).replaceAll("'", "\\'")}'`;
 }
