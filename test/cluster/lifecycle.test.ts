@@ -96,8 +96,13 @@ test('at rest the operator writes nothing', async () => {
   expect(await versions()).toBe(before);
 });
 
-test('the autoscaler follows real load from two nodes to four, and back', async () => {
+test('the sensors start, and never pause', async () => {
   sensors = startSensors(relay);
+  await sensors.flow();
+  expect((await postgres.query('select distinct sensor from climate')).length).toBeGreaterThan(1);
+});
+
+test('the autoscaler follows real load from two nodes to four, and back', async () => {
   await namespace.patch('plant', { autoscaling: AUTOSCALING });
   await eventually('the autoscaler to leave a light load on two nodes', async () => {
     const { currentMetrics, desiredReplicas } = (await namespace.get('hpa', 'stdf-filter-plant')).status;

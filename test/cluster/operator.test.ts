@@ -141,8 +141,19 @@ test('uninstalling first drains the rule sets, and leaves them free to be delete
   await plain.kubectl('delete', 'frs', 'tally', '--timeout=20s');
 });
 
-test('a namespace can be deleted with a rule set running in it', async () => {
+test('a drain gives up on a destination that is down, says so, and the rule set can start again', async () => {
+  await postgres.halt();
+  await closed.patch('tally', { suspend: true, drainTimeoutSeconds: 2 });
+  const events = () => closed.get('events', '--field-selector=reason=DrainTimedOut');
+  await eventually('an Event', async () => (await events()).items.length > 0);
+  await eventually('the nodes to stop', async () => (await closed.pods('stdf.io/ruleset=tally')).length === 0);
+  await postgres.resume();
+  await closed.patch('tally', { suspend: false });
   await closed.ready('tally');
+  await relays[1].send('tally', record('again'));
+});
+
+test('a namespace can be deleted with a rule set running in it', async () => {
   await closed.remove();
   await eventually('its rule set to go', async () => (await closed.get('frs')).items.length === 0, 120_000);
 });

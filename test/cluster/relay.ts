@@ -23,6 +23,8 @@ export async function startRelay(namespace) {
     waiting.get(id)?.(refusal);
     waiting.delete(id);
     idleLanes.push(response);
+    // The pod's fetch gives up after five idle minutes, and asks again.
+    response.once('close', () => idleLanes.includes(response) && idleLanes.splice(idleLanes.indexOf(response), 1));
     pair();
   });
   await once(server.listen(0, NODE_IP), 'listening');
