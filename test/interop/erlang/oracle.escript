@@ -74,6 +74,7 @@ library(erlang, '++', [_, B]) when not is_list(B) -> error(badarg);
 library(erlang, list_to_float, [List]) -> library(erlang, binary_to_float, [iolist_to_binary(List)]);
 library(erlang, binary_to_float, [Text]) ->
     try binary_to_float(Text) catch error:badarg when is_binary(Text) -> binary_to_float(<<Text/binary, ".0">>) end;
+library(lists, sum, [List]) -> lists:foldl(fun(X, Sum) -> note(Sum), Sum + X end, 0, List);
 library(math, tau, []) -> 2 * math:pi();
 library(crc, crc32, [Data]) -> erlang:crc32(Data);
 library(crc, crc16, [Data]) -> lists:foldl(fun crc16/2, 0, binary_to_list(iolist_to_binary(Data)));

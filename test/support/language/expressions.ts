@@ -130,7 +130,8 @@ export class Expressions {
   }
 
   call({ name, args }: (typeof SIGNATURES)[number], depth = 1): string {
-    return `${name}(${args.map((sort) => this.of(sort, depth))})`;
+    // Alone in a guard, a bare float(X) is Erlang's obsolete name for is_float(X).
+    return `${name === 'float' ? 'erlang:' : ''}${name}(${args.map((sort) => this.of(sort, depth))})`;
   }
 
   of(sort: string, depth: number): string {

@@ -43,7 +43,9 @@ function callByName(emitter: Emitter, name: FunctionName, args: readonly Value[]
   if (helper) return inline(emitter, signature, helper, new Map(), args);
   const library = LIBRARY.get(signature) as LibraryFunction;
   const [first, ...others] = args;
-  if (library.callsWith && first.kind === 'fun') return callWithFun(emitter, library, first, others);
+  if (library.callsWith && first.kind === 'fun') {
+    return intrinsic(emitter, signature, args) ?? callWithFun(emitter, library, first, others);
+  }
   const type = library.type(...args.map((arg, i) => (library.callsWith && i === 0 ? ANY : typeOf(arg))));
   if (type.kind === 'none') return emitter.stop(emitter.risky(library.run, ...args.map((arg) => box(emitter, arg))));
   const isFoldable = args.every(({ kind }) => kind === 'constant');

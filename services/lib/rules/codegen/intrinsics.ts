@@ -5,12 +5,13 @@ import { roundHalfAway } from '../library/erlang.ts';
 import { FLOAT_FUNCTIONS } from '../library/math.ts';
 import { sample } from '../library/stats.ts';
 import { integerOfFloat } from '../terms/arithmetic.ts';
+import { atom } from '../terms/term.ts';
 import { isNumeric, isWhole } from '../type.ts';
 import { floatCode, numberCode, unfold } from './boxing.ts';
 import { either } from './branches.ts';
 import { applyFun } from './calls.ts';
 import { commas, type Emitter } from './emitter.ts';
-import { find, get, merge, set, unfoldMap } from './maps.ts';
+import { EMPTY_MAP, find, get, merge, set, unfoldMap } from './maps.ts';
 import { arithmetic, belongsTo, comparison, type Family, finiteFloat } from './operators.ts';
 import { atomOf, booleanValue, constant, constantOf, opened, typeOf, type Value } from './value.ts';
 
@@ -94,6 +95,28 @@ function updateWith(emitter: Emitter, key: Value, fun: Value, map: Value, first?
   return set(emitter, map, key, value, false);
 }
 
+/** Each entry has its own call, so each keeps a type of its own. */
+const mapValues: Intrinsic = (emitter, fun, subject) => {
+  const map = unfoldMap(emitter, subject);
+  if (fun.kind !== 'fun' || fun.arity !== 2 || map.kind !== 'map') return undefined;
+  const entries = new Map(map.entries);
+  for (const [name, entry] of [...entries].sort(([a], [b]) => (a < b ? -1 : 1))) {
+    const { lines, result } = emitter.capture(() => applyFun(emitter, fun, [constant(atom(name)), entry.value]));
+    emitter.emit(js`if (${entry.present}) { ${lines} }`);
+    if (result) entries.set(name, { ...entry, value: result });
+    else entries.delete(name);
+  }
+  return { kind: 'map', entries };
+};
+
+const fromList: Intrinsic = (emitter, pairs) => {
+  const list = opened(pairs);
+  if (list.kind !== 'list') return undefined;
+  const items = list.items.map(opened).map((pair) => (pair.kind === 'tuple' ? pair.items : []));
+  if (!items.every((pair) => pair.length === 2 && atomOf(pair[0]) !== undefined)) return undefined;
+  return items.reduce<Value>((map, [key, value]) => set(emitter, map, key, value, false), EMPTY_MAP);
+};
+
 const duration =
   (ms: number): Intrinsic =>
   (emitter, value) =>
@@ -154,6 +177,8 @@ const INTRINSICS: Readonly<Record<string, Intrinsic>> = {
       () => constant('error'),
     );
   },
+  'maps:from_list/1': fromList,
+  'maps:map/2': mapValues,
   'maps:put/3': (emitter, key, value, map) => set(emitter, map, key, value, false),
   'maps:update/3': (emitter, key, value, map) => set(emitter, map, key, value, true),
   'maps:update_with/3': updateWith,

@@ -1,5 +1,6 @@
 import { MAX_ATOM_LENGTH } from '../../limits.ts';
 import { integer, toInteger } from '../terms/arithmetic.ts';
+import { BitWriter } from '../terms/bits.ts';
 import { toList } from '../terms/collections.ts';
 import { checkUtf8 } from '../terms/json.ts';
 import { checkDepth, LimitError, spendBytes, spendSteps, spendWords } from '../terms/rule-error.ts';
@@ -18,6 +19,21 @@ export function iolistToBinary(term: Term, depth = 0): Buffer {
   );
   spendBytes(pieces.reduce((total, piece) => total + piece.length, 0));
   return Buffer.concat(pieces);
+}
+
+const UTF8 = { type: 'utf8', unit: 1, signed: false, little: false } as const;
+
+/** Erlang's chardata: a binary, or a list of code points and chardata. */
+export function textToBinary(term: Term, depth = 0): Buffer {
+  if (isBinary(term)) return checkUtf8(term);
+  checkDepth(depth);
+  const writer = new BitWriter();
+  for (const item of toList(term)) {
+    spendSteps(1);
+    if (typeof item === 'number') writer.write(UTF8, item);
+    else writer.append(textToBinary(item, depth + 1));
+  }
+  return writer.finish() as Buffer;
 }
 
 export function bytesToList(bytes: Buffer): List {
@@ -46,29 +62,43 @@ function formatInteger(value: Term, base: Term = 10): Buffer {
 }
 
 const MAX_DIGITS = 100;
+const MAX_FLOAT_TEXT = 255;
 
 /** Beyond 2^53, plain digits would claim a precision that a float does not have. */
 function shortest(size: number): string {
-  const scientific = size
+  const short = size
     .toExponential()
     .replace(/^\d(?=e)/, '$&.0')
     .replace('+', '');
   const plain = showFloat(size);
-  return size < 2 ** 53 && plain.length <= scientific.length ? plain : scientific;
+  return size < 2 ** 53 && plain.length <= short.length ? plain : short;
+}
+
+/** As C prints it: an exact tie goes to the even digit, and the exponent has at least two. */
+function scientific(size: number, digits: number): string {
+  const [exact, exponent] = size.toExponential(MAX_DIGITS).split('e');
+  const kept = exact.slice(0, digits === 0 ? 1 : digits + 2);
+  const staysEven = /^\.?50*$/.test(exact.slice(kept.length)) && Number(kept.at(-1)) % 2 === 0;
+  return (staysEven ? `${kept}e${exponent}` : size.toExponential(digits)).replace(/(?<=e.)\d$/, '0$&');
+}
+
+function decimal(size: number, digits: number): string {
+  // From here on, toFixed would give an exponent.
+  const text = size < 1e21 ? size.toFixed(digits) : BigInt(size) + (0).toFixed(digits).slice(1);
+  return text.length <= MAX_FLOAT_TEXT ? text : badarg(`a float of at most ${MAX_FLOAT_TEXT} digits`, new Float(size));
 }
 
 function formatFloat(term: Term, options: Term = []): Buffer {
   if (!(term instanceof Float)) return badarg('a float', term);
   const sign = term.value < 0 || Object.is(term.value, -0) ? '-' : '';
   const size = Math.abs(term.value);
-  const scientific = (digits: number): string => size.toExponential(digits).replace(/(?<=e.)\d$/, '0$&');
-  let text = scientific(20);
+  let text = scientific(size, 20);
   for (const option of toList(options)) {
     if (option === 'short') text = shortest(size);
     else if (option !== 'compact') {
       const [name, digits = -1] = option instanceof Tuple ? toItems(option) : [];
-      if (name === 'scientific') text = scientific(toIndex(digits, 0, MAX_DIGITS));
-      else if (name === 'decimals') text = size.toFixed(toIndex(digits, 0, MAX_DIGITS));
+      if (name === 'scientific') text = scientific(size, toIndex(digits, 0, MAX_DIGITS));
+      else if (name === 'decimals') text = decimal(size, toIndex(digits, 0, MAX_DIGITS));
       else badarg('short, compact, {decimals, N} or {scientific, N}', option);
     }
   }
@@ -107,7 +137,7 @@ export const CONVERSIONS: Module = {
   'integer_to_list/2': gives(BYTES, (x, base) => bytesToList(formatInteger(x, base))),
   'iolist_size/1': gives(INTEGER, (x) => iolistToBinary(x).length),
   'iolist_to_binary/1': gives(BINARY, (x) => iolistToBinary(x)),
-  'list_to_atom/1': gives(ATOM, (x) => binaryToAtom(iolistToBinary(x))),
+  'list_to_atom/1': gives(ATOM, (x) => binaryToAtom(textToBinary(x))),
   'list_to_binary/1': gives(BINARY, (x) => iolistToBinary(x)),
   'list_to_float/1': gives(FLOAT, (x) => parseFloatText(iolistToBinary(x))),
   'list_to_integer/1': gives(INTEGER, (x) => parseInteger(iolistToBinary(x), 10)),

@@ -9,12 +9,14 @@ import {
   elementOf,
   INTEGER,
   listOf,
+  NONE,
   NUMBER,
   optionsOf,
   sumType,
   type Type,
   tupleOf,
   union,
+  widen,
 } from '../type.ts';
 import { badarg, gives, type LibraryFunction, type Module, toFun, toIndex, toItems, toTest } from './define.ts';
 import { nonEmpty } from './erlang.ts';
@@ -24,6 +26,13 @@ const likeSecond = (_: Type, list: Type): Type => like(list);
 const twoLikeSecond = (_: Type, list: Type): Type => tupleOf(like(list), like(list));
 export const likeBoth = (a: Type, b: Type): Type => listOf(union([elementOf(a), elementOf(b)]));
 const EACH = { callsWith: (_: Type, list: Type): Type[] => [elementOf(list)] };
+
+/** Of the items at one place of this type's tuples. */
+function itemsAt(type: Type, index: number): Type {
+  const itemOf = (option: Type): Type =>
+    option.kind === 'tuple' ? (option.items[index] ?? NONE) : option.kind === 'any' ? ANY : NONE;
+  return union(optionsOf(widen(type)).map(itemOf));
+}
 
 function leavesOf(type: Type): Type {
   const leaves = optionsOf(elementOf(type));
@@ -121,7 +130,10 @@ export const LISTS: Module = {
   ),
   'filter/2': testing(likeSecond, (list, test) => list.filter(test)),
   'filtermap/2': gives(
-    listOf(ANY),
+    (answer, list) => {
+      const mayKeep = optionsOf(widen(answer)).some(({ kind }) => kind === 'boolean');
+      return listOf(union([itemsAt(answer, 1), mayKeep ? elementOf(list) : NONE]));
+    },
     (fun, list) =>
       toList(list).flatMap((item) => {
         const answer = toFun(fun, 1)(item);
@@ -190,10 +202,13 @@ export const LISTS: Module = {
     (list) => walk(list).reduce((total, item) => ARITHMETIC['+'](total, item), 0),
   ),
   'takewhile/2': testing(likeSecond, (list, test) => splitWith(list, test)[0]),
-  'unzip/1': gives(tupleOf(listOf(ANY), listOf(ANY)), (list) => {
-    const pairs = walk(list).map((item) => (toItems(item).length === 2 ? toItems(item) : badarg('a pair', item)));
-    return tuple(...[0, 1].map((i) => pairs.map((pair) => pair[i])));
-  }),
+  'unzip/1': gives(
+    (list) => tupleOf(...[0, 1].map((i) => listOf(itemsAt(elementOf(list), i)))),
+    (list) => {
+      const pairs = walk(list).map((item) => (toItems(item).length === 2 ? toItems(item) : badarg('a pair', item)));
+      return tuple(...[0, 1].map((i) => pairs.map((pair) => pair[i])));
+    },
+  ),
   'usort/1': gives(like, (list) => sort(list).filter((item, i, all) => i === 0 || !equal(item, all[i - 1]))),
   'zip/2': gives(
     (a, b) => listOf(tupleOf(elementOf(a), elementOf(b))),

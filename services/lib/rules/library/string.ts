@@ -1,33 +1,16 @@
 /** Text is UTF-8 in a binary. Lengths and positions count what a reader sees as one character. */
-import { BitWriter } from '../terms/bits.ts';
-import { toList } from '../terms/collections.ts';
-import { checkUtf8 } from '../terms/json.ts';
-import { checkDepth, spendSteps } from '../terms/rule-error.ts';
-import { isBinary, type Term, tuple } from '../terms/term.ts';
+import { spendSteps } from '../terms/rule-error.ts';
+import { type Term, tuple } from '../terms/term.ts';
 import { ANY, BINARY, BOOLEAN, exactly, FLOAT, INTEGER, listOf, type Type, tupleOf, union } from '../type.ts';
 import { spendSearch, split } from './binary.ts';
-import { parseFloatText, parseInteger } from './conversions.ts';
+import { parseFloatText, parseInteger, textToBinary } from './conversions.ts';
 import { gives, type LibraryFunction, type Module, toChoice, toIndex } from './define.ts';
 
-const UTF8 = { type: 'utf8', unit: 1, signed: false, little: false } as const;
 const WHITESPACE = Buffer.from('\r\n\t\n\v\f\r \u0085\u200e\u200f\u2028\u2029');
 /** The runtime takes time in proportion to the whole text for each character that it cuts off. */
 const CHARACTERS_PER_STEP = 256;
 
-/** Erlang's chardata: a binary, or a list of code points and chardata. */
-function toBytes(term: Term, depth = 0): Buffer {
-  if (isBinary(term)) return checkUtf8(term);
-  checkDepth(depth);
-  const writer = new BitWriter();
-  for (const item of toList(term)) {
-    spendSteps(1);
-    if (typeof item === 'number') writer.write(UTF8, item);
-    else writer.append(toBytes(item, depth + 1));
-  }
-  return writer.finish() as Buffer;
-}
-
-const toText = (term: Term): string => toBytes(term).toString();
+const toText = (term: Term): string => textToBinary(term).toString();
 let segmenter: Intl.Segmenter | undefined;
 
 function characters(term: Term): string[] {
@@ -49,7 +32,7 @@ function trim(term: Term, direction: Term = 'both', unwanted: Term = WHITESPACE)
 }
 
 function splitText(term: Term, pattern: Term, where: Term = 'leading'): Buffer[] {
-  const [bytes, needle] = [toBytes(term), toBytes(pattern)];
+  const [bytes, needle] = [textToBinary(term), textToBinary(pattern)];
   if (needle.length === 0) return [bytes];
   if (toChoice(where, 'leading', 'trailing', 'all') !== 'trailing') {
     return split(bytes, needle, where === 'all' ? ['global'] : []);
@@ -60,17 +43,19 @@ function splitText(term: Term, pattern: Term, where: Term = 'leading'): Buffer[]
 }
 
 function replace(term: Term, pattern: Term, replacement: Term, where?: Term): Term {
-  return splitText(term, pattern, where).flatMap((piece, i) => (i === 0 ? [piece] : [toBytes(replacement), piece]));
+  return splitText(term, pattern, where).flatMap((piece, i) =>
+    i === 0 ? [piece] : [textToBinary(replacement), piece],
+  );
 }
 
 function lexemes(term: Term, separators: Term): Term {
   const needles = characters(separators).map((character) => Buffer.from(character));
-  const pieces = needles.length === 0 ? [toBytes(term)] : split(toBytes(term), needles, ['global']);
+  const pieces = needles.length === 0 ? [textToBinary(term)] : split(textToBinary(term), needles, ['global']);
   return pieces.filter((piece) => piece.length > 0);
 }
 
 function find(term: Term, pattern: Term, direction: Term = 'leading'): Term {
-  const [bytes, needle] = [toBytes(term), toBytes(pattern)];
+  const [bytes, needle] = [textToBinary(term), textToBinary(pattern)];
   const isLeading = toChoice(direction, 'leading', 'trailing') === 'leading' || needle.length === 0;
   spendSearch(bytes, needle);
   const at = isLeading ? bytes.indexOf(needle) : bytes.lastIndexOf(needle);
@@ -78,14 +63,14 @@ function find(term: Term, pattern: Term, direction: Term = 'leading'): Term {
 }
 
 function slice(term: Term, start: Term, length: Term = 'infinity'): Buffer {
-  const from = toIndex(start, 0);
+  const from = length === 0 ? 0 : toIndex(start, 0);
   const end = length === 'infinity' ? undefined : from + toIndex(length, 0);
   return Buffer.from(characters(term).slice(from, end).join(''));
 }
 
 function leadingNumber(type: Type, pattern: RegExp, parse: (bytes: Buffer) => Term, lack: string): LibraryFunction {
   return gives(union([tupleOf(type, BINARY), tupleOf(exactly('error'), ANY)]), (term) => {
-    const bytes = toBytes(term);
+    const bytes = textToBinary(term);
     const length = pattern.exec(bytes.toString('latin1'))?.[0].length;
     return length ? tuple(parse(bytes.subarray(0, length)), bytes.subarray(length)) : tuple('error', lack);
   });
@@ -101,12 +86,12 @@ export const STRING: Module = {
   ),
   'find/2': gives(FOUND, find),
   'find/3': gives(FOUND, find),
-  'is_empty/1': gives(BOOLEAN, (text) => toBytes(text).length === 0),
+  'is_empty/1': gives(BOOLEAN, (text) => textToBinary(text).length === 0),
   'length/1': gives(INTEGER, (text) => characters(text).length),
   'lexemes/2': gives(PIECES, lexemes),
   'lowercase/1': gives(BINARY, (text) => Buffer.from(toText(text).toLowerCase())),
   'prefix/2': gives(FOUND, (text, prefix) => {
-    const [bytes, start] = [toBytes(text), toBytes(prefix)];
+    const [bytes, start] = [textToBinary(text), textToBinary(prefix)];
     return start.equals(bytes.subarray(0, start.length)) ? bytes.subarray(start.length) : 'nomatch';
   }),
   'replace/3': gives(PIECES, replace),
