@@ -113,6 +113,8 @@ export const CLOSING_QUIET_MS = 250;
 export const CLOSING_GRACE_MS = 5 * SECOND_MS;
 /** Asked of the system, which may grant less. */
 export const UDP_BUFFER_BYTES = 8 * MIB;
+/** Of one port's datagrams that were read in a burst and are not yet passed on. */
+export const UDP_BACKLOG_BYTES = 16 * MIB;
 export const REOPEN_INPUT_MS = SECOND_MS;
 export const INPUT_WARNING_EVERY_MS = 10 * SECOND_MS;
 export const BROKER_CONNECT_MS = 5 * SECOND_MS;

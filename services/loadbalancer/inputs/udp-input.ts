@@ -2,11 +2,16 @@ import { createSocket, type Socket } from 'node:dgram';
 import { readFile } from 'node:fs/promises';
 import { isIPv6 } from 'node:net';
 import type { Source } from '../../lib/formats/run.ts';
-import { REOPEN_INPUT_MS, SECOND_MS, UDP_BUFFER_BYTES } from '../../lib/limits.ts';
+import { REOPEN_INPUT_MS, SECOND_MS, UDP_BACKLOG_BYTES, UDP_BUFFER_BYTES } from '../../lib/limits.ts';
 import { listenError } from '../../lib/runtime/listen.ts';
 import { messageOf } from '../../lib/user-error.ts';
 import type { Demand, Entrance } from '../gateway.ts';
 import { type Input, Meter, type Surroundings, senderOf } from './input.ts';
+
+/** libuv reads no more than this from one socket in a turn of the event loop. */
+const READS_PER_TURN = 32;
+const PASSED_PER_TURN = 256;
+const DATAGRAM_OVERHEAD_BYTES = 256;
 
 /** A UDP port. Its senders cannot be slowed down, so what finds no room is counted. */
 export class UdpInput implements Input {
@@ -15,6 +20,9 @@ export class UdpInput implements Input {
   readonly #entrance: Entrance;
   readonly #port: number;
   readonly #family: 'udp4' | 'udp6';
+  readonly #backlog: { readonly source: Source; readonly datagram: Buffer }[] = [];
+  #backlogBytes = 0;
+  #readThisTurn = 0;
   #socket: Socket | undefined;
   #timer: NodeJS.Timeout | undefined;
   #lastAddress = '';
@@ -32,13 +40,14 @@ export class UdpInput implements Input {
 
   async close(): Promise<void> {
     this.#shut();
+    this.#passOn(this.#backlog.length);
   }
 
   #open(): void {
     const { host } = this.#surroundings;
     const socket = createSocket(this.#family);
     this.#socket = socket;
-    socket.on('message', (datagram, { address }) => this.#take(datagram, address));
+    socket.on('message', (datagram, { address }) => this.#receive(datagram, address));
     socket.on('error', (error) => {
       this.meter.down(listenError('UDP', host, this.#port, error).message);
       this.#shut();
@@ -61,17 +70,35 @@ export class UdpInput implements Input {
     this.#socket = undefined;
   }
 
-  #take(datagram: Buffer, address: string): void {
+  #receive(datagram: Buffer, address: string): void {
     if (address !== this.#lastAddress) {
       this.#lastAddress = address;
       this.#lastSource = { kind: 'udp', port: this.#port, sender: senderOf(address) };
     }
-    if (!this.#entrance.hasRoom) {
-      this.meter.lose(1, 'the cluster has no room; see stdf status');
-      return;
+    this.#readThisTurn++;
+    this.#backlogBytes += datagram.length + DATAGRAM_OVERHEAD_BYTES;
+    if (this.#backlog.push({ source: this.#lastSource, datagram }) === 1) setImmediate(() => this.#work());
+  }
+
+  /** The system's buffer is small, so emptying it comes first, until ours is full. */
+  #work(): void {
+    const isBehind = this.#readThisTurn >= READS_PER_TURN;
+    this.#readThisTurn = 0;
+    if (!isBehind || this.#backlogBytes > UDP_BACKLOG_BYTES) this.#passOn(PASSED_PER_TURN);
+    if (this.#backlog.length > 0) setImmediate(() => this.#work());
+  }
+
+  #passOn(count: number): void {
+    for (const { source, datagram } of this.#backlog.splice(0, count)) {
+      this.#backlogBytes -= datagram.length + DATAGRAM_OVERHEAD_BYTES;
+      if (this.#entrance.hasRoom) this.#submit(source, datagram);
+      else this.meter.lose(1, 'the cluster has no room; see stdf status');
     }
+  }
+
+  #submit(source: Source, datagram: Buffer): void {
     try {
-      this.#entrance.submit(this.#lastSource, datagram);
+      this.#entrance.submit(source, datagram);
       this.meter.take(datagram.length);
     } catch (error) {
       this.meter.lose(1, messageOf(error));
