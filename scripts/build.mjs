@@ -23,7 +23,19 @@ run('nearleyc', `${grammar}.ne`, '--out', `${grammar}.generated.ts`);
 writeFileSync(`${grammar}.generated.ts`, `// @ts-nocheck\n${readFileSync(`${grammar}.generated.ts`, 'utf8')}`);
 
 rmSync('dist', { recursive: true, force: true });
-run('tsc', '--noCheck');
+run('tsc', '--noCheck', '--emitDeclarationOnly');
+// Loading some hundred modules one by one would take longer than a small run.
+buildSync({
+  entryPoints: ['services/cli/main.ts', 'services/api.ts'],
+  outdir: 'dist/services',
+  chunkNames: 'chunks/[name]-[hash]',
+  bundle: true,
+  splitting: true,
+  packages: 'external',
+  platform: 'node',
+  format: 'esm',
+  target: 'node20',
+});
 buildSync({
   entryPoints: ['status.ts', 'report.ts', 'page.css'].map((name) => `services/lib/page/browser/${name}`),
   outdir: 'dist/services/lib/page/bundles',

@@ -1,32 +1,76 @@
 import type { Append, Entry } from '../lib/cluster/data-messages.ts';
+import { KIB } from '../lib/limits.ts';
 import { type EngineSource, type SegmentName, SegmentState } from './segment-state.ts';
+
+const PAGE_BYTES = 64 * KIB;
+
+/**
+ * Holds copies of bytes, since a slice of a message would keep all of that message alive. Its pages are used again
+ * for each new snapshot and log: buffers that live that long are freed only by a full collection.
+ */
+class Pages {
+  readonly #pages: Buffer[] = [];
+  #length = 0;
+
+  /** Gives where the bytes start. */
+  add(bytes: Buffer): number {
+    const start = this.#length;
+    for (let done = 0; done < bytes.length; ) {
+      const page = Math.floor(this.#length / PAGE_BYTES);
+      if (page === this.#pages.length) this.#pages.push(Buffer.allocUnsafeSlow(PAGE_BYTES));
+      const copied = bytes.copy(this.#pages[page], this.#length % PAGE_BYTES, done);
+      done += copied;
+      this.#length += copied;
+    }
+    return start;
+  }
+
+  /** Keeps as many pages as were in use. */
+  clear(): void {
+    this.#pages.length = Math.ceil(this.#length / PAGE_BYTES);
+    this.#length = 0;
+  }
+
+  joined(): Buffer {
+    return Buffer.concat(this.#pages, this.#length);
+  }
+}
+
+const NO_BYTES: Buffer = Buffer.alloc(0);
 
 /** A peer's copy of a segment: a snapshot and the entries since. It only keeps them, until it takes over. */
 export class Replica {
   readonly name: SegmentName;
   /** The tenure of the owner that it came from. */
   readonly since: number;
-  readonly #snapshot: Buffer;
+  readonly #pages: Pages;
   readonly #log: Entry[] = [];
+  /** Where each entry's records start in the pages. The snapshot comes before them all. */
+  readonly #starts: number[] = [];
   #written: number;
   epoch: number;
   position: number;
 
-  /** Everything is copied, since a slice of a message would keep all of that message alive. */
-  constructor(name: SegmentName, start: Append & { readonly snapshot: Buffer }) {
+  /** The copy that it `replaces` must not be used again. */
+  constructor(name: SegmentName, start: Append & { readonly snapshot: Buffer }, replaces?: Replica) {
     this.name = name;
     this.since = start.since;
     this.epoch = start.epoch;
     this.position = start.position;
     this.#written = start.written;
-    this.#snapshot = Buffer.from(start.snapshot);
+    this.#pages = replaces ? replaces.#pages : new Pages();
+    this.#pages.clear();
+    this.#pages.add(start.snapshot);
   }
 
   /** False if entries are missing before these. */
   append({ since, epoch, position, written, entries }: Append): boolean {
     const before = position - entries.length;
     if (since !== this.since || before > this.position) return false;
-    for (let i = this.position - before; i < entries.length; i++) this.#log.push(copyOf(entries[i]));
+    for (let i = this.position - before; i < entries.length; i++) {
+      this.#starts.push(this.#pages.add(entries[i].chunk?.data ?? NO_BYTES));
+      this.#log.push(withData(entries[i], NO_BYTES));
+    }
     this.position = Math.max(this.position, position);
     this.epoch = Math.max(this.epoch, epoch);
     this.#written = Math.max(this.#written, written);
@@ -34,24 +78,22 @@ export class Replica {
   }
 
   replay(engineFor: EngineSource): SegmentState {
-    const state = SegmentState.restore(this.name, engineFor, this.#snapshot);
-    for (const entry of this.#log) state.apply(entry);
+    const bytes = this.#pages.joined();
+    const state = SegmentState.restore(this.name, engineFor, bytes.subarray(0, this.#starts[0]));
+    for (const [i, entry] of this.#log.entries()) {
+      state.apply(withData(entry, bytes.subarray(this.#starts[i], this.#starts[i + 1])));
+    }
     state.markWritten(this.#written);
     return state;
   }
 }
 
-function copyOf({ epoch, elapsedMs, chunk, program, finish }: Entry): Entry {
+function withData({ epoch, elapsedMs, chunk, program, finish }: Entry, data: Buffer): Entry {
   return {
     epoch,
     elapsedMs,
     finish,
-    chunk: chunk && {
-      sender: chunk.sender,
-      sequence: chunk.sequence,
-      spans: chunk.spans,
-      data: Buffer.from(chunk.data),
-    },
+    chunk: chunk && { sender: chunk.sender, sequence: chunk.sequence, spans: chunk.spans, data },
     program: program && { ...program, source: Buffer.from(program.source) },
   };
 }

@@ -11,9 +11,9 @@ import { CHUNK_BYTES, WINDOW_BYTES } from '../lib/limits.ts';
 import { type Label, Lane, type Parcel } from './lane.ts';
 
 /** A chunk costs as much as many records, so they gather: until this many bytes wait, or one of the delays ends. */
-const BATCH_BYTES = WINDOW_BYTES / 4;
+const BATCH_BYTES = WINDOW_BYTES / 2;
 const AWAITED_DELAY_MS = 10;
-const UNAWAITED_DELAY_MS = 100;
+const UNAWAITED_DELAY_MS = 200;
 /** What a span costs beside its records. It counts towards the window, so that tiny messages fill it too. */
 const SPAN_BYTES = 200;
 

@@ -7,6 +7,21 @@ const MIN_CAPACITY = 4 * KIB;
 /** Below this, a loop beats a call into the runtime. */
 const NATIVE_COPY_BYTES = 256;
 
+const WORD_BYTES = 8;
+
+/** Copies eight bytes at a time, as floats. False if some were a NaN, whose bits need not survive that. */
+function copyWords(source: DataView, start: number, end: number, target: DataView, at: number): boolean {
+  const last = end - WORD_BYTES;
+  const shift = at - start;
+  for (let from = start; ; from += WORD_BYTES) {
+    if (from > last) from = last;
+    const word = source.getFloat64(from, true);
+    if (Number.isNaN(word)) return false;
+    target.setFloat64(from + shift, word, true);
+    if (from === last) return true;
+  }
+}
+
 /** What the records of a span have in common. */
 export interface Label {
   readonly dataset: string;
@@ -66,22 +81,21 @@ export class Lane {
     if (label !== this.#label) this.#beginSpan(label);
     const length = end - start;
     if (this.#end + length > this.#buffer.length) this.#makeRoom(length);
-    let at = this.#end;
+    const at = this.#end;
     this.#end += length;
     this.#records += records;
-    if (length >= NATIVE_COPY_BYTES || length < 4) {
+    if (length >= NATIVE_COPY_BYTES || length < WORD_BYTES || !copyWords(view, start, end, this.#view, at)) {
       source.copy(this.#buffer, at, start, end);
-      return;
     }
-    const target = this.#view;
-    for (let from = start; from < end - 4; from += 4, at += 4) target.setInt32(at, view.getInt32(from, true), true);
-    target.setInt32(this.#end - 4, view.getInt32(end - 4, true), true);
   }
 
   seal(sequence: number, generation: number, sealedAtMs: number): void {
     this.#endSpan();
-    const [start, bytes] = [this.#base + this.#chunkStart, this.stagedBytes];
-    const [spans, tickets, records] = [this.#spans, this.#tickets, this.#records];
+    const start = this.#base + this.#chunkStart;
+    const bytes = this.stagedBytes;
+    const spans = this.#spans;
+    const tickets = this.#tickets;
+    const records = this.#records;
     this.parcels.push({ sequence, generation, sealedAtMs, spans, tickets, start, bytes, records });
     this.#chunkStart = this.#end;
     this.#records = 0;

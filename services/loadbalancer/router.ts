@@ -11,6 +11,9 @@ import type { Dispatcher } from './dispatcher.ts';
 import type { Label, Parcel } from './lane.ts';
 import type { Ticket } from './ticket.ts';
 
+/** Records with a time of their own need their arrival only to be judged `future`. */
+const ARRIVAL_SLACK_MS = 250;
+
 /** Runs that came together, and what is known of their sender. */
 export interface Consignment {
   readonly arrivalMs: number;
@@ -124,7 +127,7 @@ export class Router {
     return hashes?.subarray(0, count).every((hash) => hash % this.#dispatcher.segments === segment) ?? true;
   }
 
-  /** Datagrams that arrive in the same millisecond share a label, and so a span. */
+  /** What arrives close together shares a label, and so a span. */
   #label({ dataset, context }: Run, { arrivalMs, ticket, origin }: Consignment, part: number): Label {
     if (origin) {
       return {
@@ -137,7 +140,8 @@ export class Router {
     }
     const last = this.#lastLabel;
     if (
-      last?.arrivalMs === arrivalMs &&
+      last !== undefined &&
+      Math.abs(arrivalMs - last.arrivalMs) <= (this.#stampsArrival(dataset, context) ? 0 : ARRIVAL_SLACK_MS) &&
       last.ticket === ticket &&
       last.dataset === dataset &&
       last.context === context
@@ -146,6 +150,12 @@ export class Router {
     }
     this.#lastLabel = { dataset, context, arrivalMs, ticket, origin };
     return this.#lastLabel;
+  }
+
+  /** Lines from an Influx client may have no time of their own. */
+  #stampsArrival(name: string, context: string): boolean {
+    const dataset = this.rules.datasets.find((each) => each.name === name);
+    return dataset?.fields[dataset.time].from.kind === 'arrival' || context.includes('"precision"');
   }
 }
 

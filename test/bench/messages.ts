@@ -10,9 +10,10 @@ import { openHttp, paced, requestBodies, sendOverHttp, sendOverUdp } from './sen
 import { costOf, withCluster } from './subjects.ts';
 import { onPort, rightAnswer, ruleFile, SENSORS } from './workload.ts';
 
-const COUNT = 300_000;
-const WARM_UP = 100_000;
+const COUNT = 200_000;
+const WARM_UP = 80_000;
 const DATAGRAMS_PER_SECOND = 30_000;
+const PUBLICATIONS_AT_ONCE = 5000;
 const PUBLICATIONS_PER_SECOND = 15_000;
 
 /** Each input: the rule's `match`, Telegraf's plugin, and how to send records `from` to `to`. */
@@ -55,9 +56,13 @@ const INPUTS = {
         const client = await connectAsync(broker.url);
         // The subscriber may have only just connected.
         await sleep(500);
-        await paced(lines.slice(from, to), PUBLICATIONS_PER_SECOND, (line) =>
-          client.publish('climate', line, { qos: 1 }),
-        );
+        // The client has only 65,535 ids for messages in flight.
+        for (let at = from; at < to; at += PUBLICATIONS_AT_ONCE) {
+          const sent = [];
+          const publish = (line) => sent.push(client.publishAsync('climate', line, { qos: 1 }));
+          await paced(lines.slice(at, Math.min(to, at + PUBLICATIONS_AT_ONCE)), PUBLICATIONS_PER_SECOND, publish);
+          await Promise.all(sent);
+        }
         await client.endAsync();
       },
       close: () => broker.stop(),

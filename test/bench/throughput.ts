@@ -8,17 +8,21 @@ import { requestBodies, sendOverHttp, sendOverTcp } from './senders.ts';
 import { costOf, timedRun, toFile, withCluster } from './subjects.ts';
 import { hampel, inFormat, inputFile, onPort, rightAnswer, ruleFile } from './workload.ts';
 
-const LARGE = 10_000_000;
+const LARGE = 16_000_000;
 /** What is spent on the first records is left out as start-up, for every contender. */
-const WARM_UP = 1_000_000;
-const FOR_TELEGRAF = 1_000_000;
+const WARM_UP = 6_000_000;
+const FOR_TELEGRAF = 500_000;
+const SIZES_OF_OTHERS = [1_000_000, 5_000_000];
 const REQUEST_RECORDS = 5000;
 const HTTP_LANES = 16;
 
-async function run({ rules = ruleFile('benchmark'), format = 'influx', isSpike = undefined } = {}) {
+async function run(
+  { rules = ruleFile('benchmark'), format = 'influx', isSpike = undefined } = {},
+  [few, many] = SIZES_OF_OTHERS,
+) {
   const measure = (count) => timedRun(rules, inputFile(count, format), rightAnswer(count, { isSpike }));
-  const [small, large] = [await measure(WARM_UP), await measure(LARGE)];
-  return { rate: (LARGE - WARM_UP) / (large.cpuSeconds - small.cpuSeconds), peakMib: large.peakMib };
+  const [small, large] = [await measure(few), await measure(many)];
+  return { rate: (many - few) / (large.cpuSeconds - small.cpuSeconds), peakMib: large.peakMib };
 }
 
 async function clusterOverTcp(destination = toFile) {
@@ -73,7 +77,7 @@ async function telegrafOverTcp() {
 export async function besidePeers() {
   heading('Records per CPU-second on benchmark.stdf');
   const contenders = {
-    'stdf run': () => run(),
+    'stdf run': () => run({}, [WARM_UP, LARGE]),
     'two-node cluster, TCP in': () => clusterOverTcp(),
     'two-node cluster, HTTP in': clusterOverHttp,
     'two-node cluster, TCP in, PostgreSQL out': clusterIntoPostgres,

@@ -6,6 +6,7 @@ import type { Member } from '../../lib/cluster/control-messages.ts';
 import { joinAddress } from '../../lib/runtime/listen.ts';
 import { createLog, type Log } from '../../lib/runtime/log.ts';
 import { VERSION } from '../../lib/runtime/package.ts';
+import { startSweeping } from '../../lib/runtime/sweeper.ts';
 import { UserError } from '../../lib/user-error.ts';
 import type { MemberSettings } from '../settings.ts';
 
@@ -31,6 +32,7 @@ export interface SupervisorMessage {
 export function beginRole(role: string, settings: MemberSettings): Log {
   // This also takes tokens and passwords out of what `ps` shows.
   process.title = `stdf ${role}`;
+  startSweeping();
   // With `stdf up` gone, nobody is left to stop it.
   process.once('disconnect', () => process.exit(1));
   return createLog(role, settings);

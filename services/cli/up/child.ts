@@ -1,11 +1,9 @@
 import { type ChildProcess, spawn } from 'node:child_process';
 import { EventEmitter, once } from 'node:events';
-import { fileURLToPath } from 'node:url';
 import { SECOND_MS } from '../../lib/limits.ts';
 import type { Log } from '../../lib/runtime/log.ts';
 import type { RoleMessage, SupervisorMessage } from '../roles/role.ts';
 
-const MAIN = fileURLToPath(new URL('../main.js', import.meta.url));
 const MIN_RESTART_MS = 100;
 const MAX_RESTART_MS = 5 * SECOND_MS;
 
@@ -55,7 +53,7 @@ export class Child extends EventEmitter {
 
   #spawn(): void {
     // In a group of its own, so that Ctrl-C reaches only `stdf up`, which stops the roles in order.
-    const child = spawn(process.execPath, [...process.execArgv, MAIN, ...this.#args], {
+    const child = spawn(process.execPath, [...process.execArgv, process.argv[1], ...this.#args], {
       argv0: 'stdf',
       env: this.environment,
       stdio: ['ignore', 'inherit', 'inherit', 'ipc'],

@@ -3,7 +3,8 @@ import type { ChannelOptions } from '@grpc/grpc-js';
 import type { Link, Receiver } from '../cluster/world.ts';
 import { MAX_MESSAGE_BYTES, MIB } from '../limits.ts';
 import { messageOf } from '../user-error.ts';
-import type { Codec } from './protocol.ts';
+import type { Codec } from './codec.ts';
+import { noteBuffers } from './sweeper.ts';
 
 /** HTTP/2's own 64 KiB would cap a stream at that much per round trip. */
 export const FLOW_WINDOW_BYTES = 8 * MIB;
@@ -32,7 +33,10 @@ export function linkOf<Out, In>(end: StreamEnd<Out, In>, receiverFor: (link: Lin
   let open = true;
   const link: Link<Out> = {
     send(message) {
-      if (open) end.stream.write(end.outgoing.encode(message));
+      if (!open) return;
+      const bytes = end.outgoing.encode(message);
+      noteBuffers(bytes.length);
+      end.stream.write(bytes);
     },
     close() {
       if (open) end.hangUp();
@@ -47,6 +51,7 @@ export function linkOf<Out, In>(end: StreamEnd<Out, In>, receiverFor: (link: Lin
   };
   end.stream.on('data', (bytes: Buffer) => {
     if (!open) return;
+    noteBuffers(bytes.length);
     let message: In;
     try {
       message = end.incoming.decode(bytes);

@@ -1,27 +1,21 @@
 import { join } from 'node:path';
-import {
-  loadSync,
-  type MessageTypeDefinition,
-  type MethodDefinition,
-  type ServiceDefinition,
-} from '@grpc/proto-loader';
+import { loadSync, type MethodDefinition, type ServiceDefinition } from '@grpc/proto-loader';
 import type { Call, Calls } from '../cluster/world.ts';
+import { type Codec, compileCodec } from './codec.ts';
 import { PACKAGE_ROOT } from './package.ts';
 
-const definitions = loadSync(
+const PREFIX = 'stdf.v1.';
+
+export const definitions = loadSync(
   ['control', 'data', 'snapshot'].map((name) => `stdf/v1/${name}.proto`),
   { includeDirs: [join(PACKAGE_ROOT, 'proto')], longs: Number, enums: String, defaults: true },
 );
 
 const methods = {
-  ...(definitions['stdf.v1.Coordinator'] as ServiceDefinition),
-  ...(definitions['stdf.v1.Node'] as ServiceDefinition),
+  ...(definitions[`${PREFIX}Coordinator`] as ServiceDefinition),
+  ...(definitions[`${PREFIX}Node`] as ServiceDefinition),
 };
-
-export interface Codec<Message> {
-  encode(message: Message): Buffer;
-  decode(bytes: Buffer): Message;
-}
+const codecs = new Map<string, Codec<unknown>>();
 
 export interface Method<Name extends Call> {
   readonly path: string;
@@ -30,15 +24,12 @@ export interface Method<Name extends Call> {
 }
 
 export function methodOf<Name extends Call>(call: Name): Method<Name> {
-  const method = methods[call] as unknown as MethodDefinition<Calls[Name]['request'], Calls[Name]['reply']>;
-  return {
-    path: method.path,
-    request: { encode: method.requestSerialize, decode: method.requestDeserialize },
-    reply: { encode: method.responseSerialize, decode: method.responseDeserialize },
-  };
+  const { path, requestType, responseType } = methods[call] as MethodDefinition<object, object>;
+  const [request, reply] = [requestType, responseType].map(({ type }) => (type as { name: string }).name);
+  return { path, request: codecOf(request), reply: codecOf(reply) };
 }
 
 export function codecOf<Message>(name: string): Codec<Message> {
-  const type = definitions[`stdf.v1.${name}`] as unknown as MessageTypeDefinition<Message, Message>;
-  return { encode: type.serialize, decode: type.deserialize };
+  if (!codecs.has(name)) codecs.set(name, compileCodec(definitions, PREFIX, name));
+  return codecs.get(name) as Codec<Message>;
 }

@@ -118,7 +118,7 @@ export class Store {
 
   /** Adds a slot to the hash table. The caller must put it in a queue. */
   insert({ id, template }: SlotKind, key: Int32Array, at: number, length: number): number {
-    if (this.keys >= this.bucketCount) this.#doubleBuckets();
+    if (2 * this.keys >= this.bucketCount) this.#doubleBuckets();
     const slot = this.heap.allocate(slotWords(template.length, length));
     const { floats, ints } = this.heap;
     for (let i = 0; i < template.length; i++) floats[slot + i] = template[i];

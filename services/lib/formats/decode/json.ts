@@ -103,7 +103,8 @@ export class JsonTokenizer implements Tokenizer {
 
   /** With no `step`, nothing within is read or noted. */
   #container(start: number, step: Step | undefined, depth: number): number {
-    const [bytes, end] = [this.#bytes, this.#end];
+    const bytes = this.#bytes;
+    const end = this.#end;
     if (depth >= MAX_JSON_DEPTH) {
       this.#problem = { reason: 'limit', message: `the record is nested more than ${MAX_JSON_DEPTH} deep` };
       return FAILED;
@@ -140,7 +141,8 @@ export class JsonTokenizer implements Tokenizer {
   }
 
   #value(start: number, step: Step | undefined, isNoted: boolean, depth: number): number {
-    const [bytes, tokens] = [this.#bytes, this.#tokens];
+    const bytes = this.#bytes;
+    const tokens = this.#tokens;
     const name = step?.name ?? UNWANTED;
     if (start >= this.#end) return this.#fail(start, 'a value');
     if (bytes[start] === QUOTE) {
@@ -166,7 +168,8 @@ export class JsonTokenizer implements Tokenizer {
 
   /** Gives the place of the closing quote. */
   #string(start: number): number {
-    const [bytes, end] = [this.#bytes, this.#end];
+    const bytes = this.#bytes;
+    const end = this.#end;
     this.#hasEscapes = false;
     for (let at = start + 1; at < end; at++) {
       if (STRING.table[bytes[at]] === 0) continue;

@@ -103,7 +103,8 @@ export class Sink {
     this.#pair((seconds / 3600) | 0, ':');
     this.#pair(((seconds / 60) | 0) % 60, ':');
     this.#pair(seconds % 60, '.');
-    const [millis, rest] = [intoDay - 1000 * seconds, nanos | 0];
+    const millis = intoDay - 1000 * seconds;
+    const rest = nanos | 0;
     if (millis === 0 && rest === 0) this.length--;
     else this.digits(millis, 3);
     if (rest % 1000 !== 0) this.digits(rest, 6);

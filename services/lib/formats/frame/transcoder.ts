@@ -31,7 +31,8 @@ export class Transcoder {
 }
 
 function utf16Of(bytes: Buffer): string | undefined {
-  const [first, second] = [bytes[0], bytes[1]];
+  const first = bytes[0];
+  const second = bytes[1];
   const isText = (byte: number): boolean => byte >= 0x20 || byte === 0x0a || byte === 0x0d;
   if ((first === 0xff && second === 0xfe) || (second === 0 && isText(first))) return 'utf-16le';
   return (first === 0xfe && second === 0xff) || (first === 0 && isText(second)) ? 'utf-16be' : undefined;

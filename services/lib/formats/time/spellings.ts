@@ -5,7 +5,8 @@ import { type Civil, hourOf, monthNamed, nanosOf, OFFSET, offsetMsOf } from './c
 const [T, Z] = Buffer.from('TZ');
 
 function twoDigits(bytes: Buffer, at: number): number {
-  const [tens, ones] = [bytes[at] - ZERO, bytes[at + 1] - ZERO];
+  const tens = bytes[at] - ZERO;
+  const ones = bytes[at + 1] - ZERO;
   return tens >>> 0 > 9 || ones >>> 0 > 9 ? -10_000 : tens * 10 + ones;
 }
 

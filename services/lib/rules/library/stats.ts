@@ -7,8 +7,10 @@ import { gives, type Module } from './define.ts';
 
 /** Makes the median absolute deviation an estimate of the standard deviation. */
 const MAD_SCALE = 1.4826;
-/** Up to this many values, sorting by insertion beats the runtime's sort. */
-const INSERTION_SORT_LENGTH = 48;
+/** Up to this many values, counting each one's rank beats a sort, whose branches cannot be foreseen. */
+const COUNTED_LENGTH = 32;
+const ranked = new Float64Array(COUNTED_LENGTH);
+const ranks = new Int32Array(COUNTED_LENGTH);
 
 /** Numbers to work on. One is reused, so that generated code can fill it from a history without making a list. */
 class Sample {
@@ -44,7 +46,8 @@ class Sample {
 
   median(): number {
     const values = this.#sorted();
-    const [below, above] = [values[(this.#length - 1) >> 1], values[this.#length >> 1]];
+    const below = values[(this.#length - 1) >> 1];
+    const above = values[this.#length >> 1];
     return below === above ? below : (below + above) / 2;
   }
 
@@ -68,7 +71,8 @@ class Sample {
 
   /** The values are sorted, so the distances from the median come in order by walking outwards from it. */
   #deviationFrom(median: number): number {
-    const [values, length] = [this.#values, this.#length];
+    const values = this.#values;
+    const length = this.#length;
     let down = (length - 1) >> 1;
     let up = down + 1;
     let former = 0;
@@ -83,14 +87,21 @@ class Sample {
 
   #sorted(): Float64Array {
     this.#require(1);
-    const [values, length] = [this.#values, this.#length];
-    if (length > INSERTION_SORT_LENGTH) return values.subarray(0, length).sort();
-    for (let i = 1; i < length; i++) {
+    const values = this.#values;
+    const length = this.#length;
+    if (length > COUNTED_LENGTH) return values.subarray(0, length).sort();
+    for (let i = 0; i < length; i++) {
       const value = values[i];
-      let at = i;
-      for (; at > 0 && values[at - 1] > value; at--) values[at] = values[at - 1];
-      values[at] = value;
+      let rank = i;
+      for (let j = 0; j < i; j++) {
+        const isAbove = +(ranked[j] > value);
+        ranks[j] += isAbove;
+        rank -= isAbove;
+      }
+      ranked[i] = value;
+      ranks[i] = rank;
     }
+    for (let i = 0; i < length; i++) values[ranks[i]] = ranked[i];
     return values;
   }
 
