@@ -17,6 +17,9 @@ export default defineConfig({
           include: ['{services,operator}/**/*.test.ts', 'test/{e2e,simulation}/**/*.test.ts'],
           testTimeout: MINUTE_MS,
           hookTimeout: MINUTE_MS,
+          // Many of these wait for other processes. On two cores, the default would be one worker.
+          maxWorkers: 3,
+          sequence: { groupOrder: 2 },
         },
       },
       outside('interop', 3 * MINUTE_MS),

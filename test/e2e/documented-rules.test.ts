@@ -38,7 +38,7 @@ test('functions.md lists exactly the library', () => {
 
 test('language.md explains each diagnostic and dead letter, and shows a real message', () => {
   const page = readShipped('docs/language.md');
-  const rowsUnder = (heading: string) => quotedIn(page.split(`# ${heading}\n`)[1].split('\n#')[0], /^\| `(\w+)` \|/gm);
+  const rowsUnder = (heading: string) => quotedIn(page.split(`# ${heading}\n`)[1].split('\n#')[0], /^\| `(\w+)` +\|/gm);
   expect(rowsUnder('Diagnostics').sort()).toEqual([...DIAGNOSTIC_CODES].sort());
   expect(rowsUnder('Dead letters')).toEqual(DEAD_REASONS);
   const { text } = documentedRules().find(({ name }) => name.startsWith('docs/language.md'));

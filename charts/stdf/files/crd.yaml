@@ -397,8 +397,7 @@ spec:
                 - rules
                 - destination
               x-kubernetes-validations:
-                - rule:
-                    "!has(self.autoscaling) || !has(self.pod) || !has(self.pod.resources) || (has(self.pod.resources.requests) &&
+                - rule: "!has(self.autoscaling) || !has(self.pod) || !has(self.pod.resources) || (has(self.pod.resources.requests) &&
                     'cpu' in self.pod.resources.requests) || (has(self.pod.resources.limits) && 'cpu' in
                     self.pod.resources.limits)"
                   message: autoscaling needs pod.resources.requests.cpu
