@@ -53,6 +53,9 @@ test.for([
   ['a long binary', value(`<<N, "${'a'.repeat(100_000)}">>`)],
   ['many arguments', value(`N(${times(300, () => 'N')})`)],
   ['a test with a vast input', `${value('1')} test(t) -> #{input => lists:duplicate(5000000, #{}), output => []}.`],
+  ['many actions', filterWith(`[${times(2000, () => '{emit, s, #{v => N}}')}]`)],
+  ['many actions in two lists', filterWith(`[keep] ++ [${times(2000, () => '{emit, s, #{v => N}}')}]`)],
+  ['many kinds of action', filterWith(`lists:sublist([${times(100, (i) => `{emit, s${i}, #{v => N}}`)}], N)`)],
   ['many variables', value(times(7000, (i) => `V${i} = N`))],
   ['many large constants', value(times(200, () => 'binary:copy("a", 60000000)'))],
   [

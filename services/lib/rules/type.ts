@@ -34,6 +34,8 @@ export interface EntryType {
 }
 
 export const ANY: Type = { kind: 'any' };
+/** As `ANY`, for a term of which too much was known to keep. */
+export const TOO_LARGE: Type = { kind: 'any' };
 export const NONE: Type = { kind: 'none' };
 export const INTEGER: Type = { kind: 'integer' };
 export const FLOAT: Type = { kind: 'float' };
@@ -98,7 +100,8 @@ export function union(types: readonly Type[]): Type {
   const options: Type[] = [];
   spendEffort(types.length);
   for (const type of types.flatMap(optionsOf).map(widen)) {
-    if (type.kind === 'any' || options.length > MAX_OPTIONS) return ANY;
+    if (type.kind === 'any') return type;
+    if (options.length > MAX_OPTIONS) return TOO_LARGE;
     const merged = options.map((option) => merge(option, type));
     const index = merged.findIndex((each) => each !== undefined);
     if (index < 0) options.push(type);
@@ -151,7 +154,9 @@ function keysOf(type: Type): string {
 /** Of the elements of this type's lists. */
 export function elementOf(type: Type): Type {
   const options = optionsOf(widen(type));
-  return union(options.map((option) => (option.kind === 'list' ? option.element : option.kind === 'any' ? ANY : NONE)));
+  return union(
+    options.map((option) => (option.kind === 'list' ? option.element : option.kind === 'any' ? option : NONE)),
+  );
 }
 
 /** Of the sum, difference or product of two terms. */

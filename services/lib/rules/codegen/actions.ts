@@ -5,6 +5,7 @@ import { didYouMean, fail } from '../diagnostic.ts';
 import { checkName } from '../forms/names.ts';
 import { readWindow } from '../forms/window.ts';
 import { AGGREGATE_FUNCTIONS, type AggregateFunction, type Window } from '../generated.ts';
+import { TOO_LARGE } from '../type.ts';
 import { unbox, unfold } from './boxing.ts';
 import type { Emitter } from './emitter.ts';
 import { atomOf, constant, type Entry, type Of, opened, type Value } from './value.ts';
@@ -53,6 +54,7 @@ export function readActions(reader: ActionReader, given: Value, outer: Span): vo
   const { emitter } = reader;
   eachOption(emitter, given, (value) => {
     const span = value.span ?? outer;
+    checkSize(value, span);
     if (value.kind === 'list') {
       for (const item of value.items) readActions(reader, item, span);
     } else if (value.kind === 'term' && value.type.kind === 'list') {
@@ -67,11 +69,18 @@ export function readActions(reader: ActionReader, given: Value, outer: Span): vo
   });
 }
 
+function checkSize(value: Value, span: Span): void {
+  if (value.kind !== 'term' || value.type !== TOO_LARGE) return;
+  const hint = 'give fewer or smaller actions in one clause';
+  fail('too_large', span, 'these actions are too many or too large to be told apart when the rules compile', hint);
+}
+
 function readAction({ emitter, dataset, record, visit }: ActionReader, items: readonly Value[], span: Span): void {
   const [tag, ...args] = items;
   const eachMap = (value: Value, use: (map: Of<'map'>) => void): void =>
     eachOption(emitter, value, (map) => {
       if (map.kind === 'map') return use(map);
+      checkSize(map, map.span ?? span);
       const hint = 'write #{name => Value}, or update the record: a stream needs its schema before any record comes';
       fail('bad_action', map.span ?? span, 'expected a map whose keys are atoms, known when the rules compile', hint);
     });

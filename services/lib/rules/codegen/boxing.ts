@@ -5,10 +5,10 @@ import { lookUp } from '../terms/collections.ts';
 import { compare } from '../terms/order.ts';
 import { checkDepth, meter } from '../terms/rule-error.ts';
 import { atom, Float, Fun, isNumber, type List, numericValue, type Term, TermMap, Time, Tuple } from '../terms/term.ts';
-import { ANY, fits, NONE, type Type, union } from '../type.ts';
+import { ANY, fits, NONE, TOO_LARGE, type Type, union } from '../type.ts';
 import { applyFun } from './calls.ts';
 import { commas, type Emitter, pick } from './emitter.ts';
-import { anyTerm, constant, constantOf, type Entry, type Of, opened, typeOf, type Value, weightOf } from './value.ts';
+import { constant, constantOf, type Entry, type Of, opened, typeOf, type Value, weightOf } from './value.ts';
 
 const MAX_WEIGHT = 8000;
 const MAX_REPEATED_CODE = 400;
@@ -151,7 +151,8 @@ export function bounded(emitter: Emitter, value: Value): Value {
   }
   if (weightOf(value) <= MAX_WEIGHT) return value;
   const term = constantOf(value);
-  return term === undefined ? anyTerm(emitter.local('large', box(emitter, value))) : constant(term, value.span);
+  if (term !== undefined) return constant(term, value.span);
+  return { kind: 'term', code: emitter.local('large', box(emitter, value)), type: TOO_LARGE };
 }
 
 /** A number or a bigint, if the value is surely a number. */
