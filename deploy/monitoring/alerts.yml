@@ -89,4 +89,4 @@ groups:
         expr: increase(stdf_input_lost_total[15m]) > 0
         labels: { severity: warning }
         annotations:
-          summary: "Datagrams on port {{ $labels.address }} found no room and are lost."
+          summary: "The {{ $labels.kind }} input {{ $labels.address }} has lost data; the loadbalancer's log says why."

@@ -27,6 +27,6 @@ export function registerLoadbalancerMetrics(registry: Registry, take: () => Load
     byInput('messages_total', 'Requests, connections, datagrams or messages taken.', ({ messages }) => messages),
     byInput('bytes_total', 'Bytes taken.', ({ bytes }) => bytes),
     byInput('refused_total', 'Messages turned away, which the sender was told.', ({ refused }) => refused),
-    byInput('lost_total', 'Datagrams that had no room.', ({ lost }) => lost),
+    byInput('lost_total', 'Datagrams or messages that were lost.', ({ lost }) => lost),
   ]);
 }

@@ -223,8 +223,8 @@ function* inputProblems({ name, inputs }: LoadbalancerStatus): Iterable<Problem>
   for (const { kind, address, error, messages, refused, lost } of inputs) {
     const input = `${kind} ${address}`;
     const subject = `${name} ${input}`;
+    const isBroker = kind === 'mqtt' || kind === 'kafka';
     if (error !== undefined) {
-      const isBroker = kind === 'mqtt' || kind === 'kafka';
       const step = isBroker ? 'check that the broker runs, and its URL' : 'free the port, or name another in the rules';
       yield problem(
         'input_down',
@@ -242,7 +242,10 @@ function* inputProblems({ name, inputs }: LoadbalancerStatus): Iterable<Problem>
         'its log and its answers say why, such as a wrong URL or token, or no room',
       );
     }
-    if (lost > 0) {
+    if (lost > 0 && isBroker) {
+      const cause = `${member('loadbalancer', name)} lost ${counted(lost, 'message')} on ${input}`;
+      yield problem('datagrams_lost', subject, cause, 'its log says why');
+    } else if (lost > 0) {
       const cause = `${member('loadbalancer', name)} had no room for ${counted(lost, 'datagram')} on ${input}`;
       yield problem('datagrams_lost', subject, cause, 'add capacity, or send over TCP, which can be slowed down');
     }

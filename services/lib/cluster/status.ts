@@ -38,7 +38,7 @@ export interface InputStatus {
   readonly bytes: number;
   /** Those turned away, which the sender was told. */
   readonly refused: number;
-  /** Datagrams that had no room. */
+  /** Datagrams that had no room, and messages that could not be taken or that Kafka deleted unread. */
   readonly lost: number;
 }
 
