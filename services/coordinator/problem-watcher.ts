@@ -12,7 +12,7 @@ interface Sighting {
 }
 
 /** Logs a problem once, when it has outlasted a hand-over, and again when it is over. */
-export class ProblemLog {
+class ProblemLog {
   readonly #log: Log;
   #sightings = new Map<string, Sighting>();
 

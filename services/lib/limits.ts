@@ -1,4 +1,4 @@
-/** Every bound in the product, with its unit in its name. docs/configuration.md lists those that users meet. */
+/** The product's main bounds, each with its unit in its name. docs/configuration.md leads to those that users meet. */
 
 export const KIB = 1024;
 export const MIB = 1024 * KIB;

@@ -6,7 +6,7 @@ import { scratchFolder, stdf } from './processes.ts';
 const TIME = /^\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d(\.\d+)?(Z|\+00:00)$/;
 
 /** One spelling for a row, whoever wrote it. Times must be whole microseconds, which PostgreSQL keeps. */
-export function canonical(row, ignored = []) {
+function canonical(row, ignored = []) {
   const spell = (value) => {
     const [time, fraction = '.'] = (typeof value === 'string' && TIME.exec(value)) || [];
     return time ? time.slice(0, 19) + fraction.padEnd(7, '0').slice(0, 7) : value;

@@ -16,7 +16,7 @@ import type { Store } from './store.ts';
  *
  * Any change to a layout in `state/` or `parts/`, to a definition or to the hash of keys needs a new version.
  */
-export const SNAPSHOT_VERSION = 1;
+const SNAPSHOT_VERSION = 1;
 
 const MAGIC = Buffer.from('STDF').readUInt32LE();
 const VERSION_AT = 4;

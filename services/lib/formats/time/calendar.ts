@@ -24,7 +24,7 @@ export function newCivil(): Civil {
 }
 
 /** Since 1970. Years start in March here, so that a leap day comes last. */
-export function daysOf(year: number, month: number, day: number): number {
+function daysOf(year: number, month: number, day: number): number {
   const years = month <= 2 ? year - 1 : year;
   const dayOfYear = (((153 * (month + (month > 2 ? -3 : 9)) + 2) / 5) | 0) + day - 1;
   return years * 365 + (years >> 2) - ((years / 100) | 0) + ((years / 400) | 0) + dayOfYear - 719_468;
