@@ -2,7 +2,7 @@ import type { Append, Entry } from '../lib/cluster/data-messages.ts';
 import { KIB } from '../lib/limits.ts';
 import { type EngineSource, type SegmentName, SegmentState } from './segment-state.ts';
 
-const PAGE_BYTES = 64 * KIB;
+const PAGE_BYTES = 16 * KIB;
 
 /**
  * Holds copies of bytes, since a slice of a message would keep all of that message alive. Its pages are used again

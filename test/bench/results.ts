@@ -1,5 +1,3 @@
-import { percentile } from './measure.ts';
-
 export const ROUNDS = Number(process.env.STDF_ROUNDS ?? 3);
 
 const series = new Map();
@@ -23,7 +21,10 @@ export const figure = (name, part = 'rate') => series.get(name).map((result) => 
 
 export const ratio = (values, others) => values.map((value, round) => value / others[round % others.length]);
 
-export const median = (values) => percentile(values, 0.5);
+export function median(values) {
+  const sorted = values.toSorted((a, b) => a - b);
+  return (sorted[(sorted.length - 1) >> 1] + sorted[sorted.length >> 1]) / 2;
+}
 
 export const UNITS = {
   rate: (value) => (value >= 1e6 ? `${(value / 1e6).toFixed(2)} M` : `${(value / 1e3).toPrecision(3)} k`),

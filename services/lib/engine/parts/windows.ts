@@ -26,7 +26,7 @@ const LAST_PANE = 7;
 /** Why a record has no pane. */
 export const LATE = -1;
 export const NO_ROOM = -2;
-export const OVERFLOW = -3;
+const OVERFLOW = -3;
 
 /** One key's open windows on one stream. Every pane in its list is part of an open window. */
 export class Windows implements SlotPart {

@@ -96,7 +96,7 @@ export class Heap {
 }
 
 /** The size of the block that holds `words`. */
-export function blockWords(words: number): number {
+function blockWords(words: number): number {
   if (words <= EXACT_WORDS) return words;
   const step = 1 << (29 - Math.clz32(words));
   return (words + step - 1) & -step;
