@@ -6,12 +6,12 @@ import type { Rules } from '../lib/rules/model.ts';
 export interface Gateway {
   /** Whether data could be taken now, back-pressure aside. */
   readonly ready: boolean;
-  /** The rule set that takes this source, or undefined when no dataset has its name, URL, port or topic. */
-  find(source: Source): Entrance | undefined;
+  /** What takes this request, or undefined when no dataset has its name or URL. Equal needs give the same door. */
+  find(source: Source, body: Buffer): Door | undefined;
 }
 
-/** The way into one rule set. */
-export interface Entrance {
+/** The way in for whole requests. */
+export interface Door {
   /** False under back-pressure, and while segments have no owner yet. Inputs then refuse, pause or count a loss. */
   readonly hasRoom: boolean;
   /** Resolves once there is room, at once if there is now. */
@@ -21,6 +21,10 @@ export interface Entrance {
    * Messages keep their order. Throws a `UserError`, having taken nothing, if it cannot be read at all.
    */
   submit(source: Source, body: Buffer, onSafe?: (receipt: Receipt) => void, identity?: Identity): void;
+}
+
+/** The way into one rule set. */
+export interface Entrance extends Door {
   /** For a connection, whose records may be cut anywhere. */
   open(source: Source): Feed;
   /** For a broker's messages, which cost far less when they are acknowledged together. */

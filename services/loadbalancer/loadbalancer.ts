@@ -8,9 +8,11 @@ import { candidates } from '../lib/formats/recognition.ts';
 import type { Source } from '../lib/formats/run.ts';
 import { SECOND_MS, TICK_MS } from '../lib/limits.ts';
 import { messageOf } from '../lib/user-error.ts';
-import type { Demand, Entrance, Gateway, Inputs } from './gateway.ts';
+import type { Demand, Door, Gateway, Inputs } from './gateway.ts';
 import { RuleSetEntrance } from './rule-set-entrance.ts';
+import { SharedDoor, shareOut } from './shared-door.ts';
 
+const MAX_SHARED_DOORS = 256;
 const SUMMARY_EVERY_MS = 10 * SECOND_MS;
 
 interface Served {
@@ -24,6 +26,7 @@ export class Loadbalancer implements Gateway {
   readonly #member: Member;
   readonly #membership: Membership;
   readonly #served = new Map<string, Served>();
+  readonly #sharedDoors = new Map<string, SharedDoor>();
   readonly #stopTimers: Cancel[];
   #inputs: Inputs | undefined;
   #demands: readonly Demand[] = [];
@@ -67,10 +70,19 @@ export class Loadbalancer implements Gateway {
     inputs.serve(this.#demands);
   }
 
-  find(source: Source): Entrance | undefined {
-    for (const { entrance } of this.#served.values())
-      if (candidates(entrance.rules, source).length > 0) return entrance;
-    return undefined;
+  find(source: Source, body: Buffer): Door | undefined {
+    const rivals = this.#entrances().filter(({ rules }) => candidates(rules, source).length > 0);
+    // Only line protocol is shared out. Reading it can fail in no way but with dead letters.
+    if (rivals.length <= 1 || source.precision === undefined) return rivals[0];
+    // A request waits only for the rule sets that it has records for.
+    const shares = shareOut(rivals, source, body);
+    const wanted = rivals.filter((entrance) => shares.has(entrance));
+    if (wanted.length === 1) return wanted[0];
+    const name = wanted.map((entrance) => planOf(entrance).ruleSet).join();
+    const known = this.#sharedDoors.get(name);
+    if (known?.entrances.every((entrance, i) => entrance === wanted[i])) return known;
+    if (this.#sharedDoors.size >= MAX_SHARED_DOORS) this.#sharedDoors.clear();
+    return this.#sharedDoors.set(name, new SharedDoor(wanted)).get(name);
   }
 
   status(): LoadbalancerStatus {

@@ -75,21 +75,24 @@ export class RuleSetEntrance implements Entrance {
   }
 
   submit(source: Source, body: Buffer, onSafe?: (receipt: Receipt) => void, identity?: Identity): void {
+    this.submitRuns(source, createIntake(this.rules, source).end(body), onSafe, identity);
+  }
+
+  submitRuns(source: Source, runs: readonly Run[], onSafe?: (receipt: Receipt) => void, identity?: Identity): void {
     const ticket = onSafe && new Ticket();
-    this.#take(source, body, ticket, identity);
+    this.#take(source, runs, ticket, identity);
     if (ticket) this.#await(ticket, onSafe);
   }
 
   batch(): Batch {
     const ticket = new Ticket();
     return {
-      add: (source, body, identity) => this.#take(source, body, ticket, identity),
+      add: (source, body, identity) => this.#take(source, createIntake(this.rules, source).end(body), ticket, identity),
       end: (onSafe) => this.#await(ticket, onSafe),
     };
   }
 
-  #take(source: Source, body: Buffer, ticket: Ticket | undefined, identity: Identity | undefined): void {
-    const runs = createIntake(this.rules, source).end(body);
+  #take(source: Source, runs: readonly Run[], ticket: Ticket | undefined, identity: Identity | undefined): void {
     const origin = identity && {
       id: originId(identity, source),
       log: identity.kind === 'log',

@@ -29,3 +29,11 @@ export class Ticket {
     this.release();
   }
 }
+
+export function joinReceipts(first: Receipt, second: Receipt): Receipt {
+  return {
+    records: first.records + second.records,
+    unreadable: first.unreadable + second.unreadable,
+    firstMessage: first.firstMessage ?? second.firstMessage,
+  };
+}

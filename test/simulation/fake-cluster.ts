@@ -86,30 +86,35 @@ export class FakeCluster {
 
   async loadRules(edition: number): Promise<void> {
     this.edition = edition;
+    await this.propose('default', rulesOfEdition(edition));
+  }
+
+  async propose(name: string, files): Promise<void> {
     const refusal = await this.coordinator.core.propose({
-      name: 'default',
-      files: rulesOfEdition(edition),
+      name,
+      files,
       connections: { destination: 'stdout', envelope: false },
       maxLoad: DEFAULT_MAX_LOAD,
       forwarders: 1,
       limits: LIMITS,
       suspended: false,
-      revision: String(edition),
+      revision: String(this.edition),
       ...this.#shape.spec,
     });
     if (refusal) throw new Error(refusal);
   }
 
-  addNode() {
+  addNode(ruleSet = 'default') {
     const member = this.#member('node');
     const process = this.universe.spawn(member.name);
     const core = new FilterNode(process.world, {
       member,
       coordinator: 'coordinator',
-      ruleSet: 'default',
+      ruleSet,
       address: member.name,
       compile: this.#shape.countsLoad ? compileEngine : sharedEngine,
-      createForwarding: (context) => new Forwarder(context, () => this.database.outletFor(process)),
+      createForwarding: (context) =>
+        new Forwarder(context, (_, identity) => this.database.outletFor(process, identity)),
       busyMs: () => 0,
     });
     process.acceptors = core.acceptors;

@@ -9,7 +9,7 @@ export class FakeDatabase {
   downUntilMs = 0;
   readonly #universe: Universe;
   readonly #dice: Dice;
-  readonly #positions = new Map<number, BlockId>();
+  readonly #positions = new Map<string, BlockId>();
 
   constructor(universe: Universe, dice: Dice) {
     this.#universe = universe;
@@ -17,7 +17,7 @@ export class FakeDatabase {
   }
 
   /** Its promises settle without the microtask queue, which a synchronous simulation never lets run. */
-  outletFor(process: FakeProcess): Outlet {
+  outletFor(process: FakeProcess, identity: string): Outlet {
     const { timeline } = this.#universe;
     let giveUp: (() => void) | undefined;
     const outlet = {
@@ -40,7 +40,7 @@ export class FakeDatabase {
               timeline.after(100, () => process.run(attempt));
               return;
             }
-            const result = this.#commit(blocks);
+            const result = this.#commit(identity, blocks);
             settle(() => resolve(result));
           };
           timeline.after(this.#dice.between(1, 20), () => process.run(attempt));
@@ -50,15 +50,15 @@ export class FakeDatabase {
     return outlet as unknown as Outlet;
   }
 
-  #commit(blocks: readonly Block[]): WriteResult {
+  #commit(identity: string, blocks: readonly Block[]): WriteResult {
     const stale = [];
     const before = this.lines.length;
     for (const block of blocks) {
-      const last = this.#positions.get(block.segment);
+      const last = this.#positions.get(`${identity} ${block.segment}`);
       const verdict = standing(block, last);
       if (verdict === 'stale') stale.push({ segment: block.segment, incarnation: last.incarnation });
       if (verdict !== 'new') continue;
-      this.#positions.set(block.segment, block);
+      this.#positions.set(`${identity} ${block.segment}`, block);
       for (const { data } of block.parts) this.lines.push(...data.toString().trimEnd().split('\n'));
     }
     return { rows: this.lines.length - before, rejected: 0, stale };

@@ -80,7 +80,7 @@ export class Sender {
       this.#progressAtMs = nowMs;
       this.#loadbalancer = dice.pick(loadbalancers);
     }
-    const entrance = this.#loadbalancer?.process.isRunning && this.#loadbalancer.core.find(SOURCE);
+    const entrance = this.#loadbalancer?.process.isRunning && this.#loadbalancer.core.find(SOURCE, Buffer.alloc(0));
     if (!entrance?.hasRoom || this.#sent - this.#acknowledged >= this.traffic.pipeline) return;
     if (this.#sent === this.bodies.length && this.isStopped) return;
     if (this.#sent === this.bodies.length) this.bodies.push(this.#nextBody());

@@ -1,11 +1,12 @@
 import type { Source } from '../../../lib/formats/run.ts';
 import { ANSWER_MS_PER_MIB, MIB, ROOM_WAIT_MS } from '../../../lib/limits.ts';
 import { messageOf, UserError } from '../../../lib/user-error.ts';
-import type { Entrance, Identity, Receipt } from '../../gateway.ts';
+import type { Door, Identity, Receipt } from '../../gateway.ts';
+import { joinReceipts } from '../../ticket.ts';
 import type { Meter } from '../input.ts';
 import { Refusal } from './answers.ts';
 import type { Bodies } from './bodies.ts';
-import { ExpectedRetries, joinReceipts } from './retries.ts';
+import { ExpectedRetries } from './retries.ts';
 
 const NO_ROOM = new Refusal(503, 'the cluster has no room, and took nothing; try again');
 const NOT_YET_SAFE = new Refusal(503, 'taken, but not yet safe; send the same request again');
@@ -26,7 +27,7 @@ interface Waiting {
 
 /** One rule set's requests, from when they are read until they are safe. It shares one timer, which calls `expire`. */
 export class RequestQueue {
-  readonly #entrance: Entrance;
+  readonly #entrance: Door;
   readonly #meter: Meter;
   readonly #bodies: Bodies;
   readonly #retries = new ExpectedRetries();
@@ -37,7 +38,7 @@ export class RequestQueue {
   #overdue = 0;
   #awaitsRoom = false;
 
-  constructor(entrance: Entrance, meter: Meter, bodies: Bodies) {
+  constructor(entrance: Door, meter: Meter, bodies: Bodies) {
     this.#entrance = entrance;
     this.#meter = meter;
     this.#bodies = bodies;

@@ -3,7 +3,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { outlineOf } from '../../../lib/formats/framing-outline.ts';
 import type { Source } from '../../../lib/formats/run.ts';
 import { ANSWER_MS, INFLUX_ANSWER_MS, MAX_IDEMPOTENCY_KEY_LENGTH, TICK_MS } from '../../../lib/limits.ts';
-import type { Demand, Entrance, Gateway } from '../../gateway.ts';
+import type { Demand, Door, Gateway } from '../../gateway.ts';
 import { type Meter, senderOf } from '../input.ts';
 import { answerJson, answerReceipt, answerRefusal, Refusal } from './answers.ts';
 import { Bodies } from './bodies.ts';
@@ -24,7 +24,7 @@ export class Reception {
   readonly #meter: Meter;
   readonly #credentials: Credentials | undefined;
   readonly #bodies = new Bodies();
-  readonly #queues = new WeakMap<Entrance, RequestQueue>();
+  readonly #queues = new WeakMap<Door, RequestQueue>();
   readonly #busyQueues = new Set<RequestQueue>();
   readonly #timer = setInterval(() => this.#expire(), TICK_MS).unref();
   #isClosing = false;
@@ -78,7 +78,7 @@ export class Reception {
 
   #enqueue(response: ServerResponse, source: Source, body: Buffer, key: string | undefined): Refusal | undefined {
     if (this.#isClosing) return NOT_READY;
-    const entrance = this.#gateway.find(source);
+    const entrance = this.#gateway.find(source, body);
     if (entrance === undefined) return this.#gateway.ready ? unknownSource(source) : NOT_READY;
     const isInflux = source.precision !== undefined && INFLUX_WRITE_PATHS.has(source.url ?? '');
     const submission: Submission = {
@@ -111,7 +111,7 @@ export class Reception {
     });
   }
 
-  #queueOf(entrance: Entrance): RequestQueue {
+  #queueOf(entrance: Door): RequestQueue {
     let queue = this.#queues.get(entrance);
     if (queue === undefined) {
       queue = new RequestQueue(entrance, this.#meter, this.#bodies);

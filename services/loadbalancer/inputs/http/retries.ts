@@ -48,14 +48,6 @@ export class ExpectedRetries {
   }
 }
 
-export function joinReceipts(first: Receipt, second: Receipt): Receipt {
-  return {
-    records: first.records + second.records,
-    unreadable: first.unreadable + second.unreadable,
-    firstMessage: first.firstMessage ?? second.firstMessage,
-  };
-}
-
 function openingOf({ sender, url }: Source, body: Buffer): string {
   return `${sender} ${url} ${body.toString('latin1', 0, OPENING_BYTES).split('\n', 1)[0]}`;
 }

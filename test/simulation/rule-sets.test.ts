@@ -1,0 +1,36 @@
+import { expect, test } from 'vitest';
+import { FakeCluster } from './fake-cluster.ts';
+
+test('an Influx write is shared out among rule sets, and waits only for those that it has lines for', async () => {
+  const cluster = new FakeCluster({ seed: 1, nodes: 1, loadbalancers: 1, segments: 8 });
+  await cluster.start();
+  cluster.coordinator.core.keepOnly(['default', 'fans']);
+  const text = 'data(fan) -> #{format => influx, fields => #{rpm => float}}. filter(fan, _, _) -> keep.';
+  await cluster.propose('fans', [{ name: 'fan.stdf', text }]);
+  cluster.addNode('fans');
+  cluster.run(10_000);
+
+  const source = { kind: 'http', url: '/write', precision: 'second' } as const;
+  const [fan, meter] = ['fan rpm=900 1\n', 'meter,id=a v=1 1\n'];
+  const doorFor = (lines) => cluster.loadbalancers[0].core.find(source, Buffer.from(lines));
+  const send = (lines) => {
+    const receipts = [];
+    doorFor(lines).submit(source, Buffer.from(lines), (receipt) => receipts.push(receipt));
+    cluster.runUntil('the receipt', () => receipts.length > 0);
+    return receipts;
+  };
+  expect(new Set([fan, meter, fan + meter, meter + fan].map(doorFor)).size).toBe(3);
+  expect(send(fan)).toMatchObject([{ records: 1, unreadable: 0 }]);
+  expect(send(`${fan}${meter}other x=1 1\n`)).toMatchObject([{ records: 3, unreadable: 1 }]);
+  const totals = () => cluster.coordinator.core.status().ruleSets.map(({ counts }) => counts.datasets);
+  cluster.run(2000);
+  expect(
+    totals()
+      .flat()
+      .map(({ name, received }) => [name, received]),
+  ).toEqual([
+    ['meter', 1],
+    ['', 1],
+    ['fan', 2],
+  ]);
+});
