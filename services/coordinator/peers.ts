@@ -26,7 +26,8 @@ export function choosePeers(before: readonly Assignment[], nodes: Nodes, epoch: 
     const others = candidates.filter((node) => node !== owner);
     const choice = best(others, (node) => [sharesHost(node), shares.of(node.id), pairs.of(owner.id + node.id)]);
     const peer = nodes.get(peerOf(assignment));
-    if (choice === undefined) return peer?.leaving && !owner.leaving ? withPeers([]) : assignment;
+    if (choice === undefined)
+      return peer?.leaving && !owner.leaving ? { ...withPeers([]), droppedEpoch: epoch } : assignment;
     if (peer !== undefined) {
       const gain = sharesHost(peer) - sharesHost(choice) || shares.of(peer.id) - shares.of(choice.id) - 1;
       const isBetter = gain > 0 && !ownersAreMoving && assignment.home === '';

@@ -34,6 +34,7 @@ export const UNASSIGNED: Assignment = {
   since: 0,
   epoch: 0,
   confirmedEpoch: 0,
+  droppedEpoch: 0,
   owner: '',
   peers: [],
   target: '',
@@ -77,7 +78,7 @@ function withoutAbsent(assignment: Assignment, { nodes, epoch }: Situation): Ass
   if (next.home !== '' && !isStaying(nodes, next.home)) next = { ...next, home: '' };
   if (next.target !== '' && !isStaying(nodes, next.target)) next = { ...next, target: '' };
   const peers = next.peers.filter((peer) => nodes.has(peer));
-  return peers.length === next.peers.length ? next : { ...next, peers, epoch };
+  return peers.length === next.peers.length ? next : { ...next, peers, epoch, droppedEpoch: epoch };
 }
 
 /**
@@ -104,14 +105,14 @@ function findOwner(
     owners.of(node.id),
   ]);
   const isOver = assignment.owner === '' || situation.isGivenUp(segment);
-  if (!isOver && !(heir && isListed(heir))) return undefined;
+  if (!isOver && !(heir && isListed(heir) && epochOf(heir) >= assignment.droppedEpoch)) return undefined;
 
   const owner = heir ?? best(staying(nodes), (node) => [owners.of(node.id)]);
   if (owner === undefined) return undefined;
   owners.move(assignment.owner, owner.id);
   if (heir === undefined) return { ...UNASSIGNED, incarnation: epoch, since: epoch, epoch, owner: owner.id };
   const peers = assignment.peers.filter((peer) => peer !== heir.id && nodes.has(peer));
-  return { ...assignment, since: epoch, epoch, owner: heir.id, peers, target: '', home: '' };
+  return { ...assignment, since: epoch, epoch, droppedEpoch: epoch, owner: heir.id, peers, target: '', home: '' };
 }
 
 /** The first half of a move: the target becomes one more peer. */

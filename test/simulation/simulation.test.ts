@@ -20,6 +20,10 @@ test(`seeds ${first} to ${last} give the output of one process, and settle`, { t
   expect(await failures(first, last, 10)).toEqual([]);
 });
 
+test('a node that was dropped and has just come back does not take over from a live owner', async () => {
+  expect(await failures(3211, 3211, 1)).toEqual([]);
+});
+
 test('a seed replays exactly', async () => {
   const rows = await simulate(7);
   expect(rows.length).toBeGreaterThan(20);

@@ -30,6 +30,7 @@ export interface Assignment {
   readonly since: number;
   readonly epoch: number;
   readonly confirmedEpoch: number;
+  readonly droppedEpoch: number;
   readonly owner: string;
   readonly peers: readonly string[];
   readonly target: string;
