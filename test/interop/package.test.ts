@@ -23,7 +23,9 @@ test('npm start works on a fresh clone, and Ctrl-C leaves nothing behind', async
   const interrupt = () =>
     demo.child.exitCode === null && demo.child.signalCode === null && process.kill(-demo.child.pid, 'SIGINT');
   onTestFinished(interrupt);
-  await until('rows', () => /dropped [1-9].*rows in PostgreSQL [1-9]/.test(demo.stdout), 150_000);
+  const hasRows = () => /dropped [1-9].*rows in PostgreSQL [1-9]/.test(demo.stdout);
+  await until('rows', () => hasRows() || demo.child.exitCode !== null, 150_000);
+  expect(hasRows(), demo.stderr).toBe(true);
   const [, url, body] = /curl (\S+) -d '(.*)'/.exec(demo.stdout);
   expect((await fetch(url, { method: 'POST', body })).status).toBe(200);
   const [, database] = /psql (\S+)/.exec(demo.stdout);
