@@ -2,7 +2,9 @@ import { execFileSync } from 'node:child_process';
 import { existsSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
+import { isFree } from '../../services/lib/runtime/listen.ts';
 import { PACKAGE_ROOT } from '../../services/lib/runtime/package.ts';
+import { statusClient } from '../support/cluster.ts';
 import { freePort, scratchFolder, start, until } from '../support/processes.ts';
 
 const READING = '{"sensor":"a1","ts":0,"temp":21.5}\n';
@@ -31,13 +33,14 @@ test('npm start works on a fresh clone, and Ctrl-C leaves nothing behind', async
   const [, database] = /psql (\S+)/.exec(demo.stdout);
   expect(run(clone, 'psql', [database, '-Atc', "SELECT temp FROM climate WHERE sensor = 'mine'"])).toBe('21.5\n');
 
+  const [, adminUrl] = /Watch it +(\S+)\//.exec(demo.stdout);
+  const { nodes } = await statusClient(adminUrl).ruleSet();
+
   interrupt();
   await demo.exited;
-  const isOurs = (pid) =>
-    existsSync(`/proc/${pid}/environ`) && readFileSync(`/proc/${pid}/environ`, 'latin1').includes(temporary);
-  expect(readdirSync('/proc').filter((name) => /^\d+$/.test(name) && isOurs(name))).toEqual([]);
+  expect(nodes.filter(({ pid }) => existsSync(`/proc/${pid}`))).toEqual([]);
   expect(readdirSync(temporary).filter((name) => name.startsWith('stdf'))).toEqual([]);
-  await expect(fetch(url)).rejects.toThrow();
+  for (const address of [url, adminUrl, database]) expect(await isFree(Number(new URL(address).port))).toBe(true);
 });
 
 test.for(['a tarball', 'a git URL'])('installed from %s, the command and the API work', async (source) => {
