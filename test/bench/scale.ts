@@ -13,7 +13,7 @@ const SHARE = 0.1;
 const PERIOD_US = 20_000;
 /** Enough that keys spread evenly over the segments. */
 const SENSORS = 20_000;
-const RECORDS_PER_NODE = 1_500_000;
+const RECORDS_PER_NODE = 1_000_000;
 const SIZES = [2, 4, 8];
 
 /** Puts a process in a control group of its own, and gives the function that takes it out again. */
