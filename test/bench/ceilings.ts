@@ -1,8 +1,7 @@
 /** The parts of which a cluster has only one, unless it is given more: the forwarder and the coordinator. */
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Membership } from '../../services/lib/cluster/membership.ts';
-import { CurrentPlan, type Plan } from '../../services/lib/cluster/plan.ts';
-import { Uplinks } from '../../services/lib/cluster/uplinks.ts';
+import type { Plan } from '../../services/lib/cluster/plan.ts';
 import { NO_COUNTS } from '../../services/lib/engine/counts.ts';
 import { TICK_MS } from '../../services/lib/limits.ts';
 import { systemClock } from '../../services/lib/runtime/clock.ts';
@@ -95,28 +94,28 @@ async function forwarder() {
   const { nodes } = await site.whole(1);
   const parts = [{ stream: '', rows: ROWS_PER_BLOCK, data: Buffer.from(ROW.repeat(ROWS_PER_BLOCK)) }];
   let [sent, acknowledged] = [0, 0];
-  const pump = (node) => {
+  const header = { from: 'owner', term: 0, revision: 0 };
+  const pump = () => {
     for (; sent < MESSAGES && sent - acknowledged / BLOCKS_PER_MESSAGE < IN_FLIGHT; sent++) {
       const block = (_, segment) => ({ segment, incarnation: 1, epoch: 1, position: sent + 1, layout: 0, parts });
       const layouts = sent === 0 ? [JSON.stringify({ encoding: 'json', streams: [] })] : [];
-      links.send(node, { layouts, blocks: Array.from({ length: BLOCKS_PER_MESSAGE }, block) });
+      link.send({ header, layouts, blocks: Array.from({ length: BLOCKS_PER_MESSAGE }, block) });
     }
   };
-  const links = new Uplinks({ ...world, id: 'owner', current: new CurrentPlan('default', () => {}) }, 'Forward', {
-    heartbeat: () => ({ layouts: [], blocks: [] }),
-    opened() {},
-    message(node, { acks }) {
+  const link = world.network.dial('Forward', nodes[0].address, {
+    closed() {},
+    message({ acks }) {
       acknowledged += acks.length;
-      pump(node);
+      pump();
     },
   });
   try {
     const before = cpuSeconds([nodes[0].pid]);
-    links.keepOnly(nodes);
+    pump();
     await until('the last block', () => acknowledged === MESSAGES * BLOCKS_PER_MESSAGE, 120_000);
     return (acknowledged * ROWS_PER_BLOCK) / (cpuSeconds([nodes[0].pid]) - before);
   } finally {
-    links.keepOnly([]);
+    link.close();
     await site.kill();
   }
 }

@@ -9,11 +9,13 @@ import { sendOverTcp } from './senders.ts';
 import { toFile } from './subjects.ts';
 import { inputFile, onPort, rightAnswer, ruleFile } from './workload.ts';
 
-const SHARE = 0.1;
+const SHARE = 0.125;
 const PERIOD_US = 20_000;
 /** Enough that keys spread evenly over the segments. */
 const SENSORS = 20_000;
-const RECORDS_PER_NODE = 1_000_000;
+/** For each node: first uncapped, to warm it up, and then measured. */
+const WARM_UP_RECORDS = 600_000;
+const MEASURED_RECORDS = 400_000;
 const SIZES = [2, 4, 8];
 
 /** Puts a process in a control group of its own, and gives the function that takes it out again. */
@@ -37,9 +39,10 @@ function cap(pid) {
 
 async function throughputOf(nodes) {
   const port = await freePort();
-  const half = nodes * RECORDS_PER_NODE;
-  const input = inputFile(2 * half, 'influx', SENSORS);
-  const { size } = statSync(inputFile(half, 'influx', SENSORS));
+  const warmUp = nodes * WARM_UP_RECORDS;
+  const total = warmUp + nodes * MEASURED_RECORDS;
+  const input = inputFile(total, 'influx', SENSORS);
+  const { size } = statSync(inputFile(warmUp, 'influx', SENSORS));
   const args = ['--to', toFile.open(), '--forwarders', nodes, '--max-load', '100%'];
   const site = await startSite({
     rules: ruleFile('benchmark', onPort('tcp', port)),
@@ -54,13 +57,9 @@ async function throughputOf(nodes) {
     const releases = site.all('node').map((node) => cap(node.pid));
     const startMs = performance.now();
     await sendOverTcp(port, input, { start: size }).finally(() => releases.map((release) => release()));
-    const perSecond = (1000 * half) / (performance.now() - startMs);
+    const perSecond = (1000 * (total - warmUp)) / (performance.now() - startMs);
     await site.drain();
-    deepStrictEqual(
-      await toFile.digest(),
-      rightAnswer(2 * half, { sensors: SENSORS }),
-      "the cluster's output is wrong",
-    );
+    deepStrictEqual(await toFile.digest(), rightAnswer(total, { sensors: SENSORS }), "the cluster's output is wrong");
     return perSecond;
   } finally {
     await site.kill();
