@@ -122,8 +122,9 @@ async function forwarder() {
 
 export async function ceilings() {
   heading('Ceilings');
-  await inRounds({ forwarder, coordinator });
+  await inRounds({ forwarder });
   report('one forwarder, in rows per CPU-second to a file', figure('forwarder'), 'rate');
+  await inRounds({ coordinator });
   report(`the coordinator of ${MEMBERS} nodes: share of a core at rest`, figure('coordinator', 'share'), 'share');
   report('  its CPU time for the loss of one', figure('coordinator', 'failoverMs'), 'ms');
   report('  its peak memory', figure('coordinator', 'mib'), 'mib');
