@@ -1,4 +1,4 @@
-import { MAX_RECORD_BYTES } from '../limits.ts';
+import { KIB, MAX_RECORD_BYTES } from '../limits.ts';
 import type { Dataset, Rules } from '../rules/model.ts';
 import { UserError } from '../user-error.ts';
 import { HASH, isBlank, NO_BYTES } from './ascii.ts';
@@ -11,13 +11,17 @@ import { LineFramer } from './frame/lines.ts';
 import { influxQuotes } from './frame/quotes.ts';
 import { DatasetOutlet, type RecordOutlet, RunBuilder, unrecognisedOutlet } from './frame/record-outlet.ts';
 import { Transcoder } from './frame/transcoder.ts';
-import { type Candidate, candidates, type RecordTest, recordTest } from './recognition.ts';
+import type { RecordTest } from './recognition.ts';
 import type { Intake, Run, Source } from './run.ts';
+import { type Way, waysFor } from './ways.ts';
+
+/** How much of a large piece is copied in the hope of finishing the record that the last one left. */
+const SEAM_BYTES = KIB;
 
 /** One way that records can go. */
 interface Track {
-  readonly dataset?: Dataset;
-  readonly tests?: readonly RecordTest[];
+  readonly dataset: Dataset | undefined;
+  readonly tests: readonly RecordTest[] | undefined;
   readonly framer: Framer;
   readonly outlet: RecordOutlet;
 }
@@ -30,6 +34,16 @@ function framerFor(dataset: Dataset): Framer {
   return format.kind === 'csv'
     ? new CsvFramer(dataset)
     : new LineFramer(format.kind === 'influx' ? influxQuotes : undefined);
+}
+
+/** Records that no dataset takes are cut as those of the first that might have. */
+function strayFramer(model: Dataset | undefined): Framer {
+  if (model === undefined) return new MessageFramer();
+  return model.format.kind === 'csv' ? new LineFramer() : framerFor(model);
+}
+
+function isFramedAlike(dataset: Dataset, other: Dataset | undefined): boolean {
+  return other?.name === dataset.name && JSON.stringify(other.format) === JSON.stringify(dataset.format);
 }
 
 export function createIntake(rules: Pick<Rules, 'datasets'>, source: Source): Intake {
@@ -57,21 +71,17 @@ class TrackedIntake implements Intake {
   }
 
   switchTo(rules: Pick<Rules, 'datasets'>): void {
-    const found = candidates(rules, this.#source);
+    const { ways, strayContext } = waysFor(rules, this.#source);
     const former = this.#tracks;
-    const busy = former.length === 1 && this.#heldTo > this.#heldFrom ? former[0] : this.#current;
-    this.#tracks = found.map((candidate) => this.#trackFor(candidate, found.length === 1, former));
-    // A framer that has begun a record must end it.
-    this.#current = this.#tracks.find(({ framer }) => framer === busy?.framer || framer.isInRecord);
-    if (this.#tracks.length > 0 && this.#tracks[this.#tracks.length - 1].tests === undefined) return;
-    const model = found[0]?.dataset;
-    const names = found.map(({ dataset }) => dataset.name).join(' or ');
-    const message = model
-      ? `the record has neither the header nor the measurement of ${names}`
-      : 'no dataset takes this source';
-    const framer =
-      model === undefined ? new MessageFramer() : model.format.kind === 'csv' ? new LineFramer() : framerFor(model);
-    this.#tracks.push({ framer, outlet: unrecognisedOutlet(this.#builder, message) });
+    this.#tracks = ways.map((way) => this.#trackFor(way, former));
+    if (former.length > 0) {
+      const busy = former.length === 1 && this.#heldTo > this.#heldFrom ? former[0] : this.#current;
+      // A framer that has begun a record must end it.
+      this.#current = this.#tracks.find(({ framer }) => framer === busy?.framer || framer.isInRecord);
+    }
+    if (strayContext === undefined) return;
+    const outlet = unrecognisedOutlet(this.#builder, strayContext);
+    this.#tracks.push({ dataset: undefined, tests: undefined, framer: strayFramer(ways[0]?.dataset), outlet });
   }
 
   write(bytes: Buffer): Run[] {
@@ -90,33 +100,36 @@ class TrackedIntake implements Intake {
     }
   }
 
-  #trackFor({ dataset, conditions }: Candidate, isAlone: boolean, former: readonly Track[]): Track {
-    const { precision } = this.#source;
-    // The decoder reads the measurement anyway, so with one dataset no line need be looked at here.
-    const isDeferred = isAlone && conditions?.every(({ header }) => header === undefined);
-    const measurements = isDeferred ? conditions?.map(({ measurement }) => measurement as string) : undefined;
-    const outlet = new DatasetOutlet(
-      this.#builder,
-      dataset,
-      this.#source,
-      (precision ?? measurements) && { precision, measurements },
-    );
-    const isSame = (other?: Dataset): boolean =>
-      other?.name === dataset.name && JSON.stringify(other.format) === JSON.stringify(dataset.format);
-    const framer = former.find((track) => isSame(track.dataset))?.framer ?? framerFor(dataset);
+  #trackFor(way: Way, former: readonly Track[]): Track {
+    const { dataset, tests } = way;
+    const outlet = new DatasetOutlet(this.#builder, way, this.#source);
+    const framer = former.find((track) => isFramedAlike(dataset, track.dataset))?.framer ?? framerFor(dataset);
     if (framer instanceof CsvFramer && framer.header) outlet.describe(framer.header);
-    return { dataset, framer, outlet, tests: isDeferred ? undefined : conditions?.map(recordTest) };
+    return { dataset, tests, framer, outlet };
   }
 
   #take(input: Buffer, isLast: boolean): Run[] {
     const fresh = this.#transcoder?.convert(input, isLast) ?? input;
-    const isJoined = this.#heldTo > this.#heldFrom;
-    const bytes = isJoined ? this.#hold(fresh, 0) : fresh;
-    for (const { framer } of this.#tracks) framer.begin();
-    const end = this.#tracks.length === 1 ? this.#readAll(bytes, isLast) : this.#readEach(bytes, isLast);
-    if (isJoined) this.#heldFrom = end;
-    else if (end < bytes.length) this.#hold(bytes, end);
+    const start = this.#heldTo > this.#heldFrom ? this.#finishHeld(fresh) : 0;
+    if (start === MORE) {
+      this.#heldFrom = this.#read(this.#hold(fresh, 0), 0, isLast);
+    } else {
+      const end = this.#read(fresh, start, isLast);
+      if (end < fresh.length) this.#hold(fresh, end);
+    }
     return this.#builder.take();
+  }
+
+  /** Joins only the start of a large piece to what is held. Gives where to go on in it, or `MORE` if that was too little. */
+  #finishHeld(fresh: Buffer): number {
+    const kept = this.#heldTo - this.#heldFrom;
+    // Not for binary frames: after a bad length, all that has come must be buried in one go.
+    if (this.#transcoder === undefined || fresh.length < 4 * (kept + SEAM_BYTES)) return MORE;
+    const seam = Buffer.concat([this.#held.subarray(this.#heldFrom, this.#heldTo), fresh], kept + SEAM_BYTES);
+    const end = this.#read(seam, 0, false);
+    this.#builder.endRun();
+    this.#heldFrom += Math.min(end, kept);
+    return end < kept ? MORE : end - kept;
   }
 
   /** Adds to what is held, which moves to the start of its buffer: the runs of the last call are no longer in use. */
@@ -132,10 +145,16 @@ class TrackedIntake implements Intake {
     return target.subarray(0, length);
   }
 
-  #readAll(bytes: Buffer, isLast: boolean): number {
+  /** Gives where the first unfinished record starts. */
+  #read(bytes: Buffer, start: number, isLast: boolean): number {
+    for (const { framer } of this.#tracks) framer.begin();
+    return this.#tracks.length === 1 ? this.#readAll(bytes, start, isLast) : this.#readEach(bytes, start, isLast);
+  }
+
+  #readAll(bytes: Buffer, start: number, isLast: boolean): number {
     this.#current = undefined;
     const [{ framer, outlet }] = this.#tracks;
-    let at = 0;
+    let at = start;
     while (at < bytes.length) {
       let end = framer.ordinary(bytes, at);
       if (end > at) outlet.whole(bytes, at, end);
@@ -146,20 +165,38 @@ class TrackedIntake implements Intake {
     return at;
   }
 
-  #readEach(bytes: Buffer, isLast: boolean): number {
-    let at = 0;
+  #readEach(bytes: Buffer, start: number, isLast: boolean): number {
+    let at = start;
     while (at < bytes.length) {
       if (this.#current === undefined && this.#transcoder && isBlank(bytes[at])) {
         at++;
         continue;
       }
       const track = this.#current ?? this.#trackAt(bytes, at, isLast);
+      const stretchEnd = track && this.#current === undefined ? this.#stretchEnd(track, bytes, at) : at;
+      if (stretchEnd > at) {
+        track?.outlet.whole(bytes, at, stretchEnd);
+        at = stretchEnd;
+        continue;
+      }
       const end = track ? track.framer.one(bytes, at, isLast, track.outlet) : MORE;
       this.#current = end === MORE || track?.framer.isInRecord ? track : undefined;
       if (end === MORE) break;
       at = end;
     }
     return at;
+  }
+
+  /** Where the ordinary lines of one dataset end that begin at `start`. */
+  #stretchEnd(track: Track, bytes: Buffer, start: number): number {
+    const { dataset, framer } = track;
+    if (dataset === undefined || this.#transcoder === undefined || framer.firstOrdinary === undefined) return start;
+    for (let at = start; ; ) {
+      const end = framer.firstOrdinary(bytes, at);
+      if (end === at || end === bytes.length || isBlank(bytes[end])) return end;
+      if (this.#trackAt(bytes, end, false) !== track) return end;
+      at = end;
+    }
   }
 
   #trackAt(bytes: Buffer, start: number, isLast: boolean): Track | undefined {

@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { Bench, forSeeds, keepAll, rulesOf, runsOf } from '../../../test/support/engine.ts';
+import { ARRIVAL_MS, Bench, forSeeds, keepAll, rulesOf, runsOf } from '../../../test/support/engine.ts';
 import {
   cut,
   damagedInput,
@@ -12,6 +12,7 @@ import {
 } from '../../../test/support/records.ts';
 import { totalOf } from '../engine/counts.ts';
 import { UserError } from '../user-error.ts';
+import { createIntake } from './intake.ts';
 import { createSplitter } from './splitter.ts';
 
 const EVERYTHING = `
@@ -49,6 +50,36 @@ describe.each(Object.keys(FORMATS))('%s', (format) => {
       expect(lines(bench.push(cut(dice, input)))).toEqual(lines(bench.push(input)));
     });
   });
+
+  test('nor does it with pieces so large that only their start is joined to an unfinished record', () => {
+    const bench = new Bench(rules);
+    forSeeds(6, (dice) => {
+      const long = Buffer.from(format === 'binary' ? '' : `${'x'.repeat(dice.between(900, 2500))}\n`);
+      const parts = times(8, () => [damagedInput(format, dice, 120), long]).flat();
+      const input = Buffer.concat(parts);
+      // Some cuts fall at the start of a record that is longer than what is joined.
+      const ends = parts.map((_, i) => Buffer.concat(parts.slice(0, i + 1)).length).filter((_, i) => i % 2 === 0);
+      const cuts = [0, ...ends.map((end) => end + dice.between(-200, 100))];
+      const pieces = cuts.map((start, i) => input.subarray(start, cuts[i + 1]));
+      expect(lines(bench.push(pieces))).toEqual(lines(bench.push(input)));
+    });
+  });
+
+  test.skipIf(format === 'binary' || format === 'pretty json')(
+    'a message of one record is read as a stream of it is',
+    () => {
+      const bench = new Bench(rules);
+      forSeeds(50, (dice) => {
+        const record = recordsOf(format, dice, 1)[0];
+        const bare = Buffer.from(
+          String(dice.chance(0.5) ? record : mutated(dice, record, { breaks: false })).trimEnd(),
+        );
+        const message = Buffer.concat([headOf(format), bare]);
+        for (const run of createIntake(rules, { kind: 'file' }).end(message)) bench.partition.push(run, ARRIVAL_MS);
+        expect(lines(bench)).toEqual(lines(bench.push([...message].map((byte) => Buffer.of(byte)))));
+      });
+    },
+  );
 
   test.skipIf(format === 'binary' || format === 'pretty json')('one bad record costs no other', () => {
     const bench = new Bench(rules);
@@ -138,6 +169,23 @@ test('records that are recognised one by one do not depend on the cuts', () => {
     ['b', true],
     ['', true],
   ]);
+});
+
+test('stretches of lines are told apart as single lines are', () => {
+  const form = (name) =>
+    `data(${name}) -> #{match => #{measurement => "${name}"}, format => influx, fields => #{v => float}}.
+     filter(${name}, _, _) -> keep. `;
+  const bench = new Bench(rulesOf(form('m') + form('mm')));
+  forSeeds(40, (dice) => {
+    const line = () =>
+      Buffer.from(
+        `${dice.pick(['m', 'm', 'm', 'mm', 'mm', 'mmm', ' mm', '# m', ''])}${dice.pick([' ', ',t=1 '])}v=${dice.between(0, 99)}` +
+          dice.pick(['\n', '\n', '\n', '\r\n', '\r', '\n\n', ',s="a\nmm v=1"\n']),
+      );
+    const input = Buffer.concat(times(40, () => (dice.chance(0.1) ? mutated(dice, line()) : line())));
+    expect(lines(bench.push(input))).toEqual(lines(bench.push([...input].map((byte) => Buffer.of(byte)))));
+  });
+  expect(bench.counts().datasets.map(({ received }) => received > 100)).toEqual([true, true, true]);
 });
 
 test('what stands above a CSV header does not depend on the cuts', () => {

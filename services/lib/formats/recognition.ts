@@ -18,11 +18,17 @@ const asksOfSource = (match: Match): boolean =>
 
 export function topicFits(filter: string, topic: string): boolean {
   if (filter === topic) return true;
-  const [wanted, levels] = [filter.split('/'), topic.split('/')];
   if (topic.startsWith('$') && !filter.startsWith('$')) return false;
-  const fixed = wanted.at(-1) === '#' ? wanted.slice(0, -1) : wanted;
-  const isLongEnough = fixed === wanted ? levels.length === fixed.length : levels.length >= fixed.length;
-  return isLongEnough && fixed.every((level, i) => level === '+' || level === levels[i]);
+  let at = 0;
+  for (let i = 0; i < filter.length; i++) {
+    const isLevelStart = i === 0 || filter[i - 1] === '/';
+    if (isLevelStart && filter[i] === '#' && i + 1 === filter.length) return true;
+    if (isLevelStart && filter[i] === '+' && (i + 1 === filter.length || filter[i + 1] === '/')) {
+      while (at < topic.length && topic[at] !== '/') at++;
+    } else if (at === topic.length) return filter.slice(i) === '/#';
+    else if (filter[i] !== topic[at++]) return false;
+  }
+  return at === topic.length;
 }
 
 function comesFrom({ url, httpHeader, tcp, udp, mqtt, kafka }: Match, source: Source): boolean {
@@ -77,6 +83,17 @@ export function candidates({ datasets }: Pick<Rules, 'datasets'>, source: Source
   return found;
 }
 
+/** Equal for two sources only if they have the same precision, and `candidates` gives the same for both. */
+export function likenessOf({ datasets }: Pick<Rules, 'datasets'>, source: Source): string {
+  const { kind, dataset, url, precision } = source;
+  let likeness: string = precision ?? '';
+  if (dataset !== undefined) return `${likeness}=${dataset}`;
+  if (kind === 'file') return `${likeness}<`;
+  if (url !== undefined && OPEN_URLS.includes(url)) likeness += '/';
+  for (const { matches } of datasets) for (const match of matches) likeness += comesFrom(match, source) ? '+' : '-';
+  return likeness;
+}
+
 /** Tells from a record's first bytes whether it meets a match. Undefined while too few have come. */
 export type RecordTest = (bytes: Buffer, start: number) => boolean | undefined;
 
@@ -84,11 +101,15 @@ export function recordTest({ header, measurement }: Match): RecordTest {
   const name = measurement === undefined ? undefined : Buffer.from(measurement.replace(/[, ]/g, '\\$&'));
   return (bytes, start) => {
     const isHeaderMet = header === undefined || startsWith(bytes, start, header.bytes, header.bits);
-    if (!isHeaderMet || name === undefined) return isHeaderMet;
-    const isNamed = startsWith(bytes, start, name, 8 * name.length);
-    const after = start + name.length;
-    return isNamed && (after < bytes.length ? bytes[after] === COMMA || bytes[after] === SPACE : undefined);
+    return isHeaderMet && name ? isNamed(bytes, start, name) : isHeaderMet;
   };
+}
+
+function isNamed(bytes: Buffer, start: number, name: Buffer): boolean | undefined {
+  const after = start + name.length;
+  if (after >= bytes.length) return startsWith(bytes, start, name, 8 * name.length) && undefined;
+  for (let i = 0; i < name.length; i++) if (bytes[start + i] !== name[i]) return false;
+  return bytes[after] === COMMA || bytes[after] === SPACE;
 }
 
 function startsWith(bytes: Buffer, start: number, wanted: Uint8Array, bits: number): boolean | undefined {

@@ -4,6 +4,7 @@ import { createIntake } from './intake.ts';
 import { candidates, topicFits } from './recognition.ts';
 import { reroute } from './reroute.ts';
 import { createSplitter, routingSignature } from './splitter.ts';
+import { waysFor } from './ways.ts';
 
 const keyed = (format, type) => keepAll(`format => ${format}, key => k, fields => #{k => ${type}, v => integer}`);
 
@@ -134,12 +135,14 @@ describe('recognition', () => {
     [{ kind: 'tcp', port: 7001 }, ''],
     [{ kind: 'mqtt', topic: 'plant/7/t' }, 'e'],
     [{ kind: 'kafka', topic: 'f' }, 'f'],
+    [{ kind: 'http', url: '/' }, ''],
+    [{ kind: 'file' }, 'c'],
+    [{ kind: 'file', dataset: 'a' }, 'a'],
   ])('%j may be of "%s"', (source, names) => {
-    expect(
-      candidates(rules, source)
-        .map(({ dataset }) => dataset.name)
-        .join(''),
-    ).toBe(names);
+    const namesOf = (found) => found.map(({ dataset }) => dataset.name).join('');
+    expect(namesOf(candidates(rules, source))).toBe(names);
+    // The rules are the same in every case, so this must not be what was remembered of another source.
+    expect(namesOf(waysFor(rules, source).ways)).toBe(names);
   });
 
   test('what no dataset takes is a dead letter', () => {
@@ -148,6 +151,9 @@ describe('recognition', () => {
 
   test.each([
     ['a/#', 'a', true],
+    ['a/#', 'ab', false],
+    ['+/#', 'a', true],
+    ['a/+', 'a/', true],
     ['a/+', 'a', false],
     ['a/+', 'a/b/c', false],
     ['#', '$SYS/x', false],

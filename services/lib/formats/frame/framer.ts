@@ -18,6 +18,8 @@ export interface Framer {
   begin(): void;
   /** Where the stretch of ordinary records at `start` ends. It is quick, and they need no closer look. */
   ordinary(bytes: Buffer, start: number): number;
+  /** Where the one record at `start` ends, if it is ordinary. Else `start`. */
+  firstOrdinary?(bytes: Buffer, start: number): number;
   /** Takes one record, or something that is none, and gives where the next starts. With `isLast` it never gives `MORE`. */
   one(bytes: Buffer, start: number, isLast: boolean, outlet: RecordOutlet): number;
 }

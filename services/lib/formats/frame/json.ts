@@ -18,21 +18,40 @@ import {
 import { type Framer, MORE, TOO_LONG } from './framer.ts';
 import type { RecordOutlet } from './record-outlet.ts';
 
-/** The record's end, if at `start` is a whole line that is one object with no other inside. */
-function flatLineEnd(bytes: Buffer, view: DataView, start: number): number {
+/** The top bit of each byte that is above `|`, as a closing brace is, or below 14, as the line breaks are. */
+function suspectsIn(word: number): number {
+  return ((word + 0x03030303) | (word - 0x0e0e0e0e)) & ~word & 0x80808080;
+}
+
+/** Passes over bytes, eight at a time, that are sure to be neither a closing brace nor a line break. */
+function afterPlain(view: DataView, start: number, limit: number): number {
+  let at = start;
+  for (const last = limit - 8; at <= last; at = (at + 8) | 0) {
+    const low = suspectsIn(view.getInt32(at, true));
+    const high = suspectsIn(view.getInt32((at + 4) | 0, true));
+    if ((low | high) !== 0) return low === 0 ? at + 4 + firstByteOf(high) : at + firstByteOf(low);
+  }
+  return at;
+}
+
+const firstByteOf = (bits: number): number => (31 - Math.clz32(bits & -bits)) >> 3;
+
+/** Where the object at `start` ends, if it has neither another object nor a line break inside. Else `start`. */
+function flatEnd(bytes: Buffer, view: DataView, start: number): number {
   if (bytes[start] !== OPEN_BRACE) return start;
   const limit = Math.min(bytes.length, start + MAX_RECORD_BYTES);
-  let at = start + 1;
-  // Four bytes at a time, while none is a closing brace or below 14, which the line breaks are.
-  for (; at + 4 <= limit; at += 4) {
-    const word = view.getInt32(at, true);
-    const braces = word ^ 0x7d7d7d7d;
-    if ((((word - 0x0e0e0e0e) & ~word) | ((braces - 0x01010101) & ~braces)) & 0x80808080) break;
-  }
+  let at = afterPlain(view, start + 1, limit);
   while (at < limit && bytes[at] !== CLOSE_BRACE && bytes[at] > CR) at++;
-  if (at + 1 >= limit || bytes[at] !== CLOSE_BRACE) return start;
-  if (bytes[at + 1] === LF) return at + 2;
-  return at + 2 < limit && bytes[at + 1] === CR && bytes[at + 2] === LF ? at + 3 : start;
+  return at < limit && bytes[at] === CLOSE_BRACE ? at + 1 : start;
+}
+
+/** The record's end, if at `start` is a whole line that is one such object. */
+function flatLineEnd(bytes: Buffer, view: DataView, start: number): number {
+  const end = flatEnd(bytes, view, start);
+  const limit = Math.min(bytes.length, start + MAX_RECORD_BYTES);
+  if (end === start || end >= limit) return start;
+  if (bytes[end] === LF) return end + 1;
+  return end + 1 < limit && bytes[end] === CR && bytes[end + 1] === LF ? end + 2 : start;
 }
 
 /** How far one value has been read. Offsets count from its start. */
@@ -79,11 +98,20 @@ export class JsonFramer implements Framer {
     }
   }
 
+  firstOrdinary(bytes: Buffer, start: number): number {
+    this.#view ??= viewOf(bytes);
+    return this.#progress ? start : flatLineEnd(bytes, this.#view, start);
+  }
+
   one(bytes: Buffer, start: number, isLast: boolean, outlet: RecordOutlet): number {
     const next = this.isInRecord ? start : this.#afterPunctuation(bytes, start);
     if (next > start) {
       this.#progress = undefined;
       return next;
+    }
+    if (isLast && this.#isOnlyFlatObject(bytes, start)) {
+      outlet.line(bytes, start, bytes.length);
+      return bytes.length;
     }
     this.#progress ??= new Progress(bytes[start] === OPEN_BRACE);
     const progress = this.#progress;
@@ -108,6 +136,12 @@ export class JsonFramer implements Framer {
     if (progress.firstBreak < 0 || start + progress.firstBreak >= last) outlet.line(bytes, start, last);
     else outlet.framed(bytes, start, last);
     return after;
+  }
+
+  /** The usual message. */
+  #isOnlyFlatObject(bytes: Buffer, start: number): boolean {
+    this.#view ??= viewOf(bytes);
+    return start === 0 && this.#progress === undefined && flatEnd(bytes, this.#view, start) === bytes.length;
   }
 
   /** Passes over one piece of what lies between records. */

@@ -20,6 +20,7 @@ export class LineFramer implements Framer {
   /** How much of an unfinished record has been searched. Only a later line break can end it. */
   #searched = 0;
   #loneReturn = -1;
+  #ordinaryTo = 0;
 
   constructor(quoteRule?: QuoteRule) {
     this.#quoteRule = quoteRule;
@@ -35,6 +36,7 @@ export class LineFramer implements Framer {
     this.#feeds.reset();
     this.#quotes.reset();
     this.#loneReturn = -1;
+    this.#ordinaryTo = 0;
   }
 
   ordinary(bytes: Buffer, start: number, before = bytes.length): number {
@@ -46,8 +48,14 @@ export class LineFramer implements Framer {
     }
     let end = Math.min(before, this.#loneReturn, start + MAX_RECORD_BYTES);
     if (this.#quoteRule) end = Math.min(end, this.#quotes.next(bytes, start));
-    while (end > start && bytes[end - 1] !== LF) end--;
+    if (this.#feeds.next(bytes, start) >= end) return start;
+    while (bytes[end - 1] !== LF) end--;
     return end;
+  }
+
+  firstOrdinary(bytes: Buffer, start: number): number {
+    if (start >= this.#ordinaryTo) this.#ordinaryTo = this.ordinary(bytes, start);
+    return start < this.#ordinaryTo ? bytes.indexOf(LF, start) + 1 : start;
   }
 
   /** Whether the record at `start` cannot have ended yet. */

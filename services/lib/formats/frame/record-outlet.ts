@@ -1,28 +1,29 @@
-import type { Dataset } from '../../rules/model.ts';
 import { CR, LF } from '../ascii.ts';
 import { layoutText, lengthOf, originName, type Problem, type RunLayout, sourceValue } from '../context.ts';
 import type { Run, Source } from '../run.ts';
+import type { Way } from '../ways.ts';
 
 const NEWLINE = Buffer.of(LF);
 
 /** Joins neighbouring records into runs. Those that lay side by side in the input are not copied. */
 export class RunBuilder {
-  #runs: Run[] = [];
+  #runs: Run[] | undefined;
   #dataset = '';
   #context = '';
-  #pieces: Buffer[] = [];
+  /** The earlier pieces of the present run. */
+  #pieces: Buffer[] | undefined;
   #bytes: Buffer | undefined;
   #start = 0;
   #end = 0;
 
   add(dataset: string, context: string, bytes: Buffer, start = 0, end = bytes.length): void {
     if (dataset !== this.#dataset || context !== this.#context) {
-      this.#endRun();
+      this.endRun();
       this.#dataset = dataset;
       this.#context = context;
     }
     if (bytes !== this.#bytes || start !== this.#end) {
-      this.#endPiece();
+      if (this.#bytes) this.#pieces = appended(this.#pieces, this.#takePiece(this.#bytes));
       this.#bytes = bytes;
       this.#start = start;
     }
@@ -30,30 +31,31 @@ export class RunBuilder {
   }
 
   take(): Run[] {
-    this.#endRun();
-    const runs = this.#runs;
-    this.#runs = [];
+    this.endRun();
+    const runs = this.#runs ?? [];
+    this.#runs = undefined;
     return runs;
   }
 
-  #endPiece(): void {
-    const bytes = this.#bytes;
-    if (bytes)
-      this.#pieces.push(this.#end - this.#start === bytes.length ? bytes : bytes.subarray(this.#start, this.#end));
-    this.#bytes = undefined;
+  /** What is added next starts a run, so it is not copied to join what came before. */
+  endRun(): void {
+    if (this.#bytes === undefined) return;
+    const last = this.#takePiece(this.#bytes);
+    const data = this.#pieces ? Buffer.concat(appended(this.#pieces, last)) : last;
+    this.#runs = appended(this.#runs, { dataset: this.#dataset, context: this.#context, data });
+    this.#pieces = undefined;
   }
 
-  #endRun(): void {
-    this.#endPiece();
-    const pieces = this.#pieces;
-    if (pieces.length === 0) return;
-    this.#runs.push({
-      dataset: this.#dataset,
-      context: this.#context,
-      data: pieces.length === 1 ? pieces[0] : Buffer.concat(pieces),
-    });
-    this.#pieces = [];
+  #takePiece(bytes: Buffer): Buffer {
+    this.#bytes = undefined;
+    return this.#end - this.#start === bytes.length ? bytes : bytes.subarray(this.#start, this.#end);
   }
+}
+
+/** Most lists here get one item, and pushing onto an empty one would make room for 17. */
+function appended<Item>(items: Item[] | undefined, item: Item): Item[] {
+  items?.push(item);
+  return items ?? [item];
 }
 
 /** Where a framer puts the records that it finds. */
@@ -69,8 +71,6 @@ export interface RecordOutlet {
   describe(layout: RunLayout): void;
 }
 
-const isOwn = ({ from }: Dataset['fields'][number]): boolean => from.kind === 'record' || from.kind === 'arrival';
-
 export class DatasetOutlet implements RecordOutlet {
   readonly #builder: RunBuilder;
   readonly #name: string;
@@ -79,17 +79,16 @@ export class DatasetOutlet implements RecordOutlet {
   #context: string;
   #framedContext: string | undefined;
 
-  constructor(builder: RunBuilder, { name, fields }: Dataset, source: Source, layout: RunLayout | undefined) {
+  constructor(builder: RunBuilder, way: Way, source: Source) {
     this.#builder = builder;
-    this.#name = name;
-    if (!fields.every(isOwn)) {
-      const values = fields
-        .filter((field) => !isOwn(field))
-        .map(({ from }) => [originName(from), sourceValue(from, source)]);
-      this.#values = `\n${JSON.stringify(Object.fromEntries(values))}`;
+    this.#name = way.dataset.name;
+    if (way.sourceFields.length > 0) {
+      const values: Record<string, string | undefined> = {};
+      for (const { from } of way.sourceFields) values[originName(from)] = sourceValue(from, source);
+      this.#values = `\n${JSON.stringify(values)}`;
     }
-    this.#layout = layout ?? {};
-    this.#context = (layout ? layoutText(layout) : '') + this.#values;
+    this.#layout = way.layout;
+    this.#context = way.layoutText + this.#values;
   }
 
   describe(layout: RunLayout): void {
@@ -133,8 +132,7 @@ function addFramed(
 }
 
 /** Takes single records that no dataset wants. */
-export function unrecognisedOutlet(builder: RunBuilder, message: string): RecordOutlet {
-  const context = layoutText({ dead: { reason: 'unrecognised', message }, framed: true });
+export function unrecognisedOutlet(builder: RunBuilder, context: string): RecordOutlet {
   const bury = (bytes: Buffer, start: number, end: number): void => addFramed(builder, '', context, bytes, start, end);
   return { whole: bury, line: bury, framed: bury, dead: (_, ...raw) => bury(...raw), describe() {} };
 }
