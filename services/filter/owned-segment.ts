@@ -61,7 +61,7 @@ export class OwnedSegment<Sender> {
   /** The node that has the blocks in flight. */
   forwarder = '';
   #peers = new Map<string, Peer>();
-  #unsent: Entry[] = [];
+  readonly #unsent: Entry[] = [];
   #unsentBytes = 0;
   #logBytes = 0;
   #snapshotBytes = 0;
@@ -151,8 +151,9 @@ export class OwnedSegment<Sender> {
   replicate(outbox: Outbox<Sender>, thorough: boolean): void {
     const { since, epoch } = this;
     const { position, written } = this.state;
+    const entries = this.#unsent.splice(0);
     const hasNews =
-      this.#unsent.length > 0 || epoch !== this.#told.epoch || (thorough && written !== this.#told.written);
+      entries.length > 0 || epoch !== this.#told.epoch || (thorough && written !== this.#told.written);
     this.#logBytes += this.#unsentBytes;
     const mustTrim = this.#logBytes > Math.max(MIN_LOG_BYTES, this.#snapshotBytes);
     const { segment } = this.name;
@@ -164,13 +165,12 @@ export class OwnedSegment<Sender> {
         peer.primed = true;
         outbox.append(id, { segment, since, epoch, position, written, snapshot, entries: [] }, snapshot.length);
       } else if (hasNews) {
-        outbox.append(id, { segment, since, epoch, position, written, entries: this.#unsent }, this.#unsentBytes);
+        outbox.append(id, { segment, since, epoch, position, written, entries }, this.#unsentBytes);
       }
     }
     if (snapshot) this.#snapshotBytes = snapshot.length;
     if (mustTrim) this.#logBytes = 0;
     if (hasNews) this.#told = { epoch, written };
-    this.#unsent = [];
     this.#unsentBytes = 0;
   }
 

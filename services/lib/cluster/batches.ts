@@ -19,11 +19,11 @@ export class Batches<Receiver, Item> {
     batch.bytes += bytes;
     if (batch.bytes < MESSAGE_BYTES) return;
     this.#open.delete(receiver);
-    this.#send(receiver, batch.items);
+    this.#send(receiver, batch.items.splice(0));
   }
 
   flush(): void {
-    for (const [receiver, batch] of this.#open) this.#send(receiver, batch.items);
+    for (const [receiver, batch] of this.#open) this.#send(receiver, batch.items.splice(0));
     this.#open.clear();
   }
 }

@@ -1,6 +1,14 @@
 import type { Block, Layout } from '../formats/block.ts';
 import type { Blocks } from './data-messages.ts';
 
+const layoutTexts = new WeakMap<Layout, string>();
+
+/** Every snapshot with output in it needs this. */
+function textOf(layout: Layout): string {
+  if (!layoutTexts.has(layout)) layoutTexts.set(layout, JSON.stringify(layout));
+  return layoutTexts.get(layout) as string;
+}
+
 /** Numbers the layouts of blocks, so that each is sent once on a stream. */
 export class BlockPacker {
   readonly #numbers = new WeakMap<Layout, number>();
@@ -13,7 +21,7 @@ export class BlockPacker {
       if (number === undefined) {
         number = this.#count++;
         this.#numbers.set(layout, number);
-        layouts.push(JSON.stringify(layout));
+        layouts.push(textOf(layout));
       }
       return { segment, incarnation, epoch, position, layout: number, parts };
     });

@@ -4,10 +4,10 @@
  */
 import type { PackageDefinition } from '@grpc/proto-loader';
 import { type Code, js, Scope } from '../code.ts';
-import { Recent, WireReader, WireWriter } from './wire.ts';
+import { type Allocator, Recent, WireReader, WireWriter } from './wire.ts';
 
 export interface Codec<Message> {
-  encode(message: Message): Buffer;
+  encode(message: Message, allocate?: Allocator): Buffer;
   decode(bytes: Buffer): Message;
 }
 
@@ -151,7 +151,7 @@ export function compileCodec<Message>(definitions: PackageDefinition, prefix: st
     const writer = ${scope.value('writer', writer)};
     ${functions}
     return {
-      encode(message) { writer.reset(); ${encode}(message); return writer.finish(); },
+      encode(message, allocate = Buffer.allocUnsafe) { writer.reset(); ${encode}(message); return writer.finish(allocate); },
       decode: (bytes) => ${decode}(new ${scope.value('Reader', WireReader)}(bytes), bytes.length),
     };`);
 }

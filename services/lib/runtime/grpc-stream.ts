@@ -3,6 +3,7 @@ import type { ChannelOptions } from '@grpc/grpc-js';
 import type { Link, Receiver } from '../cluster/world.ts';
 import { MAX_MESSAGE_BYTES, MIB } from '../limits.ts';
 import { messageOf } from '../user-error.ts';
+import { borrow, giveBack } from './buffer-pool.ts';
 import type { Codec } from './codec.ts';
 import { noteBuffers } from './sweeper.ts';
 
@@ -18,7 +19,7 @@ export const CHANNEL_OPTIONS: ChannelOptions = {
 export const asIs = (bytes: Buffer): Buffer => bytes;
 
 export interface StreamEnd<Out, In> {
-  readonly stream: EventEmitter & { write(bytes: Buffer): unknown };
+  readonly stream: EventEmitter & { write(bytes: Buffer, onWritten: () => void): unknown };
   readonly outgoing: Codec<Out>;
   readonly incoming: Codec<In>;
   /** Abandons the call. */
@@ -34,9 +35,9 @@ export function linkOf<Out, In>(end: StreamEnd<Out, In>, receiverFor: (link: Lin
   const link: Link<Out> = {
     send(message) {
       if (!open) return;
-      const bytes = end.outgoing.encode(message);
+      const bytes = end.outgoing.encode(message, borrow);
       noteBuffers(bytes.length);
-      end.stream.write(bytes);
+      end.stream.write(bytes, () => giveBack(bytes));
     },
     close() {
       if (open) end.hangUp();

@@ -7,6 +7,9 @@ const LENGTH_BYTES = 5;
 const FIELD_BYTES = 16;
 const SHORT_BYTES = 64;
 
+/** Gives a buffer of exactly this length, with any content. */
+export type Allocator = (bytes: number) => Buffer;
+
 export class WireWriter {
   #scratch = Buffer.allocUnsafeSlow(64 * KIB);
   #at = 0;
@@ -89,9 +92,9 @@ export class WireWriter {
     return this;
   }
 
-  finish(): Buffer {
+  finish(allocate: Allocator): Buffer {
     const scratch = this.#scratch;
-    const message = Buffer.allocUnsafe(this.#at + this.#largeBytes);
+    const message = allocate(this.#at + this.#largeBytes);
     let from = 0;
     let to = 0;
     for (let i = 0; i <= this.#large.length; i++) {
