@@ -14,7 +14,7 @@ const MIB = 2 ** 20;
 
 /** Clauses that every record is tried against, and none matches. */
 const withClauses = (count) => (text) => {
-  const clause = (i) => `filter(climate, #{hum := H, volt := V}, _) when H * V > ${1000 + i} -> {drop, odd_${i}};\n`;
+  const clause = (i) => `filter(climate, #{hum := H, volt := V}, _) when H * V > ${10_000 - i} -> {drop, odd_${i}};\n`;
   return text.replace('filter(', `${Array.from({ length: count }, (_, i) => clause(i)).join('')}filter(`);
 };
 

@@ -1,4 +1,5 @@
 import { type Code, joinCode, js, type Scope } from '../code.ts';
+import { inPieces } from '../code-pieces.ts';
 import type { Problem } from '../formats/context.ts';
 import { causeOfError } from '../formats/decode/reading.ts';
 import { Row } from '../formats/row.ts';
@@ -39,14 +40,22 @@ export function answerCode(scope: Scope, station: Station, row: Row): Code {
     if (!recalls.has(index)) recalls.set(index, (table as Table).sources[index].recall(frame));
     return recalls.get(index) as Recall;
   };
-  const filter = dataset.filter.generate(filterHost(frame, station, row, recall));
+  const pieces = new Map<Code, readonly Code[]>();
+  const apart = (statements: readonly Code[]): Code => {
+    const name = scope.name('clauses');
+    pieces.set(name, statements);
+    return js`${name}(store, slot)`;
+  };
+  const filter = dataset.filter.generate({ ...filterHost(frame, station, row, recall), apart });
   const report = station.isObserved ? reportCode(frame, station, row, recall) : js``;
   const counts = scope.value('counts', tallies.numbers);
-  return js`function answer(store, slot, data, start, end, context) {
+  const prepare = js`
     const heap = store.heap;
     ${recalls.size > 0 ? js`const floats = heap.floats, ints = heap.ints, bytes = heap.bytes;` : js``}
-    ${[...recalls.values()].map(({ prepare }) => prepare)}
-    let kept = false, passed = false, cause;
+    ${[...recalls.values()].map(({ prepare }) => prepare)}`;
+  const answer = js`function answer(store, slot, data, start, end, context) {
+    ${prepare}
+    ${pieces.size === 0 ? js`let` : js``} kept = false, passed = false, cause = undefined;
     try { ${filter} } catch (error) { cause = ${scope.value('causeOf', causeOfError)}(error); }
     ${report}
     ${table === undefined ? js`` : rememberCode(frame, table)}
@@ -54,9 +63,18 @@ export function answerCode(scope: Scope, station: Station, row: Row): Code {
     else if (kept) ${counts}[${KEPT}]++;
     else if (passed) ${counts}[${PASSED_NOT_KEPT}]++;
   }`;
+  if (pieces.size === 0) return answer;
+  // Functions that are made once are optimised for the constants they use, so they share the outcome and no more.
+  const functions = [...pieces].map(([name, body]) => js`const ${name} = (store, slot) => { ${prepare} ${body} };`);
+  return js`(() => { let kept, passed, cause; ${functions} return ${answer}; })()`;
 }
 
-function filterHost(frame: Frame, station: Station, recordRow: Row, recall: (index: number) => Recall): FilterHost {
+function filterHost(
+  frame: Frame,
+  station: Station,
+  recordRow: Row,
+  recall: (index: number) => Recall,
+): Omit<FilterHost, 'apart'> {
   const { scope, record } = frame;
   const { tallies, outputs } = station;
   const counts = scope.value('counts', tallies.numbers);
@@ -136,7 +154,7 @@ function reportCode(frame: Frame, station: Station, row: Row, recall: (index: nu
 function rememberCode(frame: Frame, table: Table): Code {
   const memories = table.memories.map((memory) => js`if (${wanted(memory)}) { ${memory.remember(frame)} }`);
   const archives = table.archives.filter((archive) => !isFilledOnArrival(table, archive));
-  return js`${memories} ${archiveCode(frame, table, archives)}`;
+  return js`${inPieces(memories)} ${archiveCode(frame, table, archives)}`;
 }
 
 /** Lets other datasets join a record while it waits itself, so that two may wait for each other. */

@@ -79,6 +79,8 @@ export interface FilterHost {
   /** Runs when a clause has matched, before its body, which may still fail. */
   matched(clause: number): Code;
   noClause(): Code;
+  /** An expression that calls a function made of these statements, which use no variable but their own and the host's. */
+  apart(statements: readonly Code[]): Code;
   /** Runs once if no action outputs or aggregates, and otherwise never. A `Code` reason gives a string. */
   drop(reason: string | Code): Code;
   /** A reusable row with the stream's columns, which the filter fills just before `output`. */
@@ -116,9 +118,9 @@ export interface DecodeHost {
   text(field: number, bytes: Code, start: Code, end: Code): Code;
   /** A time with a `unit` was given as the integer `high * 2^32 + low`. */
   time(field: number, high: Code, low: Code): Code;
-  /** Must leave the block, by `return`, `break` or `continue`. */
+  /** Must return a value. */
   skip(): Code;
-  /** A value has the wrong type. `message` gives a string. Must leave the block. */
+  /** A value has the wrong type. `message` gives a string. Must return a value. */
   bad(message: Code): Code;
 }
 

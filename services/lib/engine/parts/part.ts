@@ -1,4 +1,5 @@
 import { type Code, js, type Scope } from '../../code.ts';
+import { inPieces } from '../../code-pieces.ts';
 import { type Cell, type ContextCode, cellOf, type RowCode } from '../../rules/generated.ts';
 import type { Dataset, Field } from '../../rules/model.ts';
 import { readCell, writeCell } from '../state/cell-code.ts';
@@ -59,11 +60,12 @@ export function timeOf({ dataset, record }: Frame): Cell {
   return cellOf(record, dataset.time);
 }
 
-export function writeRecord({ scope, dataset, record }: Frame, layout: CellLayout, at: Code): Code[] {
-  return storedFields(dataset).map((field) => {
+export function writeRecord({ scope, dataset, record }: Frame, layout: CellLayout, at: Code): Code {
+  const writes = storedFields(dataset).map((field) => {
     const value = cellOf(record, dataset.fields.indexOf(field));
     return writeCell(scope, field.type, js`${at} + ${layout.cell(field.name).at}`, value);
   });
+  return inPieces(writes);
 }
 
 /** Reads a stored record of the dataset `of`. Its key is that of the record in hand, or the start of it. */

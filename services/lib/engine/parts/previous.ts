@@ -38,6 +38,6 @@ export class Previous implements Memory {
   }
 
   remember(frame: Frame): Code {
-    return js`${writeRecord(frame, this.layout, js`slot + ${this.at}`)}`;
+    return writeRecord(frame, this.layout, js`slot + ${this.at}`);
   }
 }

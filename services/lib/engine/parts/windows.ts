@@ -1,4 +1,5 @@
 import { type Code, joinCode, js } from '../../code.ts';
+import { inPieces } from '../../code-pieces.ts';
 import { ABSENT } from '../../formats/row.ts';
 import { MAX_OPEN_PANES_PER_KEY, MIN_DEFAULT_IDLE_MS } from '../../limits.ts';
 import type { Aggregation, Cell } from '../../rules/generated.ts';
@@ -96,7 +97,7 @@ export class Windows implements SlotPart {
       const intoMs = eventMs - heap.floats[pane + ${PANE_START_MS}];
       if (pane === ${NULL} || intoMs < 0 || intoMs >= ${this.#paneMs}) pane = ${windows}.paneFor(store, slot, eventMs);
       if (pane > 0 && (${joinCode([js`false`, ...overflows], js` || `)})) pane = ${OVERFLOW};
-      if (pane > 0) { ${additions} }
+      if (pane > 0) { ${inPieces(additions)} }
       else { ${refuse(js`pane`)} }
     }`;
   }

@@ -4,6 +4,7 @@
  */
 import { isUtf8 } from 'node:buffer';
 import { type Code, js, Scope } from '../../code.ts';
+import { inPieces, piecesOf } from '../../code-pieces.ts';
 import { DOT, LF, MINUS, SPACE, TAB, ZERO } from '../ascii.ts';
 import { ABSENT, INLINE } from '../row.ts';
 import { MAX_TIME_MS } from '../time/calendar.ts';
@@ -14,6 +15,7 @@ import type { Assembly, Scanner, SlotField } from './scanners.ts';
 import { BOOLEAN, NESTED, NO_TOKEN, NUMBER, type Stops, type Token, UNWANTED } from './tokens.ts';
 
 const miss = js`return -1;`;
+const LOCALS = js`const length = bytes.length; let at = start, from = 0, byte = 0;`;
 const MAX_MS_DIGITS = 15;
 
 export function compileScanner(
@@ -28,17 +30,15 @@ export function compileScanner(
   const read = new Set<SlotField>();
   // With only the key wanted, the rest of the line is passed over.
   const count = brief.isPartial ? trail.findLastIndex(({ name }) => name !== UNWANTED) + 1 : trail.length;
-  const steps = trail.slice(0, count).flatMap((token, i) => {
+  const steps = trail.slice(0, count).map((token, i) => {
     const users = fields.filter(({ names }) => names.includes(token.name));
     const isSole = users.length === 1 && users[0].names.length === 1;
     const direct = isSole
       ? directRead(scope, users[0].reader, token, line.toString('latin1', token.start, token.end))
       : undefined;
     if (direct) read.add(users[0]);
-    return [
-      literal(line.subarray(trail[i - 1]?.end ?? start, token.start)),
-      direct ?? noteToken(scope, assembly, token),
-    ];
+    const before = literal(line.subarray(trail[i - 1]?.end ?? start, token.start));
+    return js`${before} ${direct ?? noteToken(scope, assembly, token)}`;
   });
   const isWhole = count === trail.length;
   const isSeen = (name: number): boolean => trail.some((token) => token.name === name);
@@ -53,21 +53,34 @@ export function compileScanner(
     });
   // A row of nothing may be no record at all.
   const isBlank = fields.reduce((all, { reader }) => js`${all} && cells[${reader.index}] === ${ABSENT}`, js`true`);
+  const { functions, calls } = divide(scope, steps);
   const body = js`
     const { cells, numbers } = ${scope.value('row', brief.row)};
     const assembly = ${scope.value('assembly', assembly)}, tokens = ${scope.value('tokens', tokens)};
+    ${functions}
     return function scan(cursor, bytes, view, start) {
-      const length = bytes.length;
-      let at = start, from = 0, byte = 0;
-      ${steps}
+      ${LOCALS}
+      ${calls}
       ${literal(line.subarray(trail[count - 1]?.end ?? start, isWhole ? end : trail[count].start))}
       ${isWhole ? js`` : js`at = ${scope.value('afterLine', afterLine)}(bytes, view, at);`}
-      ${rest}
+      ${inPieces(rest)}
       ${required.map((index) => js`if (cells[${index}] === ${ABSENT}) ${miss}`)}
       if (${isBlank}) ${miss}
       return at;
     };`;
   return { source: String(body), build: () => scope.run(body) };
+}
+
+/** The steps of a long line go into functions that pass `at` along, since a shared variable would slow their loops. */
+function divide(scope: Scope, steps: readonly Code[]): { functions: readonly Code[]; calls: readonly Code[] } {
+  const pieces = piecesOf(steps)?.map((piece) => ({ name: scope.name('scanPiece'), piece }));
+  if (pieces === undefined) return { functions: [], calls: steps };
+  return {
+    functions: pieces.map(
+      ({ name, piece }) => js`const ${name} = (bytes, view, start) => { ${LOCALS} ${piece} return at; };`,
+    ),
+    calls: pieces.map(({ name }) => js`if ((at = ${name}(bytes, view, at)) < 0) ${miss}`),
+  };
 }
 
 function afterLine(bytes: Buffer, view: DataView, start: number): number {

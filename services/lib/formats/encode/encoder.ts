@@ -1,5 +1,6 @@
 /** Generates the function that writes the rows of one stream in one encoding. */
 import { type Code, js, Scope } from '../../code.ts';
+import { inPieces } from '../../code-pieces.ts';
 import { type Cell, cellOf } from '../../rules/generated.ts';
 import type { Column, Stream } from '../../rules/model.ts';
 import type { Encoding } from '../block.ts';
@@ -81,7 +82,7 @@ function jsonRow(pen: Pen, stream: string, columns: readonly Placed[]): Code {
       js`${pen.literal(`,${JSON.stringify(column.name)}:${quote}`)} ${value} ${pen.literal(quote)}`,
     );
   });
-  return js`${pen.literal(`{"_stream":${JSON.stringify(stream)}`)} ${members} ${pen.literal('}\n')}`;
+  return js`${pen.literal(`{"_stream":${JSON.stringify(stream)}`)} ${inPieces(members)} ${pen.literal('}\n')}`;
 }
 
 function copyRow(pen: Pen, _stream: string, columns: readonly Placed[]): Code {
@@ -89,7 +90,7 @@ function copyRow(pen: Pen, _stream: string, columns: readonly Placed[]): Code {
     const value = ifPresent(column, pen.value(column, column.cell, COPY_ESCAPES, ['f', 't']));
     return js`${value} else { ${pen.literal('\\N')} } ${pen.literal(i === columns.length - 1 ? '\n' : '\t')}`;
   });
-  return js`${values}`;
+  return inPieces(values);
 }
 
 function influxRow(pen: Pen, stream: string, columns: readonly Placed[]): Code {
@@ -125,7 +126,7 @@ function influxRow(pen: Pen, stream: string, columns: readonly Placed[]): Code {
     ifPresent(time, js`${pen.literal(' ')} sink.nanosecondsSince1970(${time.cell.first}, ${time.cell.second});`);
   return js`
     let separator = ' ';
-    ${pen.literal(escaped(stream, MEASUREMENT_ESCAPES))} ${tags} ${fields}
+    ${pen.literal(escaped(stream, MEASUREMENT_ESCAPES))} ${inPieces([...tags, ...fields])}
     if (separator === ' ') { ${pen.literal(' _present=true')} }
     ${stamp ?? js``} ${pen.literal('\n')}`;
 }

@@ -1,5 +1,6 @@
 /** Reads the value of a filter's clause as actions. */
 import { js } from '../../code.ts';
+import { inPieces } from '../../code-pieces.ts';
 import type { Span } from '../ast.ts';
 import { didYouMean, fail } from '../diagnostic.ts';
 import { checkName } from '../forms/names.ts';
@@ -45,9 +46,11 @@ export function eachOption(emitter: Emitter, given: Value, visit: (value: Value)
     visit(value);
     return;
   }
-  for (const [i, option] of value.options.entries()) {
-    emitter.when(js`${value.selector} === ${i}`, () => eachOption(emitter, option, visit));
-  }
+  const branches = value.options.map((option, i) => {
+    const { lines } = emitter.frame(() => eachOption(emitter, option, visit));
+    return js`if (${value.selector} === ${i}) { ${lines} }`;
+  });
+  emitter.emit(inPieces(branches));
 }
 
 export function readActions(reader: ActionReader, given: Value, outer: Span): void {

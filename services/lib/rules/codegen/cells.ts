@@ -91,6 +91,7 @@ export function cellFor(emitter: Emitter, { present, value: given }: Entry, type
   const isCertain =
     present === true && value.kind !== 'choice' && (value.kind !== 'term' || value.type.kind === 'number');
   if (isCertain) return convert(emitter, value, type, bytes);
+  if (present !== true && isReady(value, type, bytes)) return where(present, convert(emitter, value, type, bytes));
 
   const [state, first, second, boxed] = ['state', 'first', 'second', 'box'].map((hint) => emitter.variable(hint));
   const assign = (cell: Cell): void =>
@@ -108,6 +109,18 @@ export function cellFor(emitter: Emitter, { present, value: given }: Entry, type
     );
   }
   return { state, first, second, box: boxed, bytes };
+}
+
+/** Whether it is converted with no statement. Most fields are, so a wide record needs few variables. */
+function isReady(value: Value, type: ColumnType, bytes: Code): boolean {
+  if (value.kind === 'binary') return type === 'string' && value.cell?.bytes === bytes;
+  return value.kind === type && type !== 'integer';
+}
+
+function where(present: Code, { state, first, second, box: boxed, bytes }: Cell): Cell {
+  const or = (part: Code, otherwise: Code): Code => js`(${present} ? ${part} : ${otherwise})`;
+  const { state: absent, first: zero } = ABSENT_CELL;
+  return { state: or(state, absent), first: or(first, zero), second: or(second, zero), box: boxed, bytes };
 }
 
 function convert(emitter: Emitter, value: Value, type: ColumnType, bytes: Code): Cell {

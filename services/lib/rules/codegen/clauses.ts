@@ -1,11 +1,12 @@
 import { type Code, js } from '../../code.ts';
+import { inClosure, piecesOf } from '../../code-pieces.ts';
 import type { Clause } from '../ast.ts';
 import { bounded } from './boxing.ts';
 import { meet } from './branches.ts';
-import type { Emitter } from './emitter.ts';
+import { declare, type Emitter } from './emitter.ts';
 import { evaluateBody } from './expression.ts';
 import { Matcher } from './patterns.ts';
-import type { Env, Value } from './value.ts';
+import { constantOf, type Env, type Value } from './value.ts';
 
 export interface Selection<Result> {
   readonly clauses: readonly Clause[];
@@ -16,10 +17,14 @@ export interface Selection<Result> {
   body(clause: Clause, env: Map<string, Value>, index: number): Result;
   /** Runs when no clause matches. */
   otherwise(): Code;
+  /** Calls some of very many clauses as a function. A closure does, where there is no better way. */
+  apart?(statements: readonly Code[]): Code;
 }
 
 export interface Outcome<Result> {
   readonly lines: Code[];
+  /** They are gone after the clause, unless they are adopted. */
+  readonly variables: Code[];
   readonly env: Env;
   readonly result: Result;
 }
@@ -27,7 +32,7 @@ export interface Outcome<Result> {
 /** Tries the clauses in turn. `finish` gets those that can run to their end, and may add statements to them. */
 export function select<Result, Summary>(
   emitter: Emitter,
-  { clauses, args, env, fresh, body, otherwise }: Selection<Result>,
+  { clauses, args, env, fresh, body, otherwise, apart = inClosure }: Selection<Result>,
   finish: (outcomes: readonly Outcome<Result>[]) => Summary,
 ): Summary {
   const done = emitter.scope.name('done');
@@ -38,17 +43,21 @@ export function select<Result, Summary>(
     const clause = clauses[index];
     const label = emitter.scope.name('clause');
     const matcher = new Matcher(emitter, env, fresh, () => js`break ${label}`);
-    const { lines, result } = emitter.capture(() => {
+    const { lines, result, variables } = emitter.openFrame(() => {
       for (const [i, pattern] of clause.patterns.entries()) matcher.match(pattern, args[i]);
       matcher.guard(clause.guards);
       isExhaustive = !matcher.mayFail;
       return [body(clause, matcher.env, index)];
     });
-    if (result) outcomes.push({ lines, env: matcher.env, result: result[0] });
-    blocks.push(() => js`${label}: { ${lines} break ${done}; }`);
+    if (result) outcomes.push({ lines, variables, env: matcher.env, result: result[0] });
+    blocks.push(() => js`${label}: { ${declare(variables)} ${lines} break ${done}; }`);
   }
   const summary = finish(outcomes);
-  emitter.emit(js`${done}: { ${blocks.map((block) => block())} ${isExhaustive ? js`` : otherwise()}; }`);
+  const tries = blocks.map((block) => block());
+  const pieces = piecesOf(tries)?.map(
+    (piece) => js`if (${apart([js`${done}: { ${piece} return false; } return true;`])}) break ${done};`,
+  );
+  emitter.emit(js`${done}: { ${pieces ?? tries} ${isExhaustive ? js`` : otherwise()}; }`);
   return summary;
 }
 
@@ -72,10 +81,15 @@ export function valueOfClauses(
         ),
       );
     }
-    return meet(
+    const met = meet(
       emitter,
       outcomes.map(({ lines, result }) => ({ lines, value: result })),
     );
+    for (const { variables, result } of outcomes) {
+      const isCopied = met !== result && met.kind !== 'choice';
+      if (common.size > 0 || !(isCopied || constantOf(result) !== undefined)) emitter.adopt(variables);
+    }
+    return met;
   });
   if (value === undefined) return emitter.stop(js``);
   for (const [name, bound] of common) exported?.set(name, bounded(emitter, bound));

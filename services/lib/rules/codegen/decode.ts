@@ -1,4 +1,5 @@
 import { type Code, js, Scope } from '../../code.ts';
+import { inPieces } from '../../code-pieces.ts';
 import { ABSENT, INLINE } from '../../formats/row.ts';
 import type { Functions, Span } from '../ast.ts';
 import { type Diagnostic, didYouMean, warning } from '../diagnostic.ts';
@@ -49,14 +50,18 @@ export function generateDecode(
   const wanted = fields.flatMap(({ from }, index) => (from.kind === 'record' ? [{ index, name: from.names[0] }] : []));
   const store = (entryOf: (name: string) => Entry | undefined): void => {
     emitter.spend(wanted.length);
-    for (const { index, name } of wanted) {
-      const entry = entryOf(name);
-      emitter.emit(js`${host.row.cells}[${index}] = ${ABSENT};`);
-      if (entry === undefined) continue;
-      emitter.when(entry.present, () =>
-        eachOption(emitter, entry.value, (value) => storeField(emitter, host, fields[index], index, value)),
-      );
-    }
+    const stores = wanted.map(({ index, name }) => {
+      const { lines } = emitter.frame(() => {
+        const entry = entryOf(name);
+        emitter.emit(js`${host.row.cells}[${index}] = ${ABSENT};`);
+        if (entry === undefined) return;
+        emitter.when(entry.present, () =>
+          eachOption(emitter, entry.value, (value) => storeField(emitter, host, fields[index], index, value)),
+        );
+      });
+      return js`{ ${lines} }`;
+    });
+    emitter.emit(inPieces(stores));
   };
   return emitter.block(() => {
     const result = applyFun(emitter, fun, [{ kind: 'binary', bytes: host.bytes, start: host.start, end: host.end }]);

@@ -56,6 +56,9 @@ export function ahead<Result>(work: () => Result): Result {
 
 export const commas = (parts: readonly Code[]): Code => joinCode(parts, js`, `);
 
+/** Starting as a number lets V8 keep a float unboxed where branches meet. */
+export const declare = (variables: readonly Code[]): Code[] => variables.map((name) => js`let ${name} = 0;`);
+
 /** Gathers the statements of one filter, decode fun or constant. */
 export class Emitter {
   readonly scope: Scope;
@@ -146,13 +149,25 @@ export class Emitter {
 
   /** Captures code that has variables of its own. */
   frame<Result>(generate: () => Result): Captured<Result> {
+    const { lines, result, variables } = this.openFrame(generate);
+    return { lines: [...declare(variables), ...lines], result };
+  }
+
+  /** The same, but the caller must `declare` the variables, or `adopt` them. */
+  openFrame<Result>(generate: () => Result): Captured<Result> & { readonly variables: Code[] } {
     const outer = this.#variables;
-    this.#variables = [];
-    const { lines, result } = this.capture(generate);
-    // Starting as a number lets V8 keep a float unboxed where branches meet.
-    const declarations = this.#variables.map((name) => js`let ${name} = 0;`);
-    this.#variables = outer;
-    return { lines: [...declarations, ...lines], result };
+    const variables: Code[] = [];
+    this.#variables = variables;
+    try {
+      return { ...this.capture(generate), variables };
+    } finally {
+      this.#variables = outer;
+    }
+  }
+
+  /** Moves variables into the frame in hand. */
+  adopt(variables: Code[]): void {
+    for (const name of variables.splice(0)) this.#variables.push(name);
   }
 
   /** Captures the body of a loop or a fun, which pays for its size each time that it runs. */

@@ -1,4 +1,5 @@
 import { type Code, js } from '../../code.ts';
+import { inPieces } from '../../code-pieces.ts';
 import type { Clause, Functions } from '../ast.ts';
 import { type Aggregation, type Cell, type ContextCode, cellOf, type FilterHost } from '../generated.ts';
 import type { Correlation, Dataset, Field, Stream } from '../model.ts';
@@ -20,7 +21,7 @@ export interface FilterSource {
   fieldsOf(dataset: string): readonly Field[];
 }
 
-type Reader = Pick<FilterHost, 'record' | 'context' | 'matched' | 'noClause'>;
+type Reader = Pick<FilterHost, 'record' | 'context' | 'matched' | 'noClause' | 'apart'>;
 
 function recordValue(dataset: string, fields: readonly Field[], cell: (index: number) => Cell): Of<'map'> {
   const entries = fields.map(({ name, type }, i) => [name, entryOfCell(type, cell(i))] as const);
@@ -66,7 +67,7 @@ export function runFilter(
   const args = [constant(name), record, context];
   select(
     emitter,
-    { clauses: source.clauses, args, env: new Map(), fresh: true, body, otherwise: host.noClause },
+    { clauses: source.clauses, args, env: new Map(), fresh: true, body, otherwise: host.noClause, apart: host.apart },
     () => {},
   );
 }
@@ -169,7 +170,7 @@ class Actor {
     return () => {
       const row = host.rowFor(stream);
       const stores = cells.map((cell, i) => storeCell(row, i, columns[i].type, cell));
-      return js`${row.bytes} = ${host.record.bytes}; ${stores} ${host.output(stream, row, kept)}`;
+      return js`${row.bytes} = ${host.record.bytes}; ${inPieces(stores)} ${host.output(stream, row, kept)}`;
     };
   }
 

@@ -66,7 +66,8 @@ export class Matcher {
     const tests = (all: readonly Expr[], matcher: Matcher): void =>
       matcher.#excused(() => {
         for (const test of all) {
-          matcher.require(equality(emitter, evaluate(emitter, test, matcher.env), constant(true)));
+          const value = evaluate(emitter, test, matcher.env);
+          matcher.require(value.kind === 'boolean' ? value.code : equality(emitter, value, constant(true)));
           matcher.#learn(test);
         }
       }, matcher.#leave);

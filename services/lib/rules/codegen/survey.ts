@@ -16,7 +16,7 @@ function idleHost(source: FilterSource, streams: readonly Stream[]): FilterHost 
     return kind === 'ewma' ? { kind, present: unused, value: unused } : { kind: 'record', present: unused, cell };
   };
   const [record, hook] = [rowCode(unused), () => unused];
-  const hooks = { matched: hook, noClause: hook, drop: hook, output: hook, aggregate: hook };
+  const hooks = { matched: hook, noClause: hook, apart: hook, drop: hook, output: hook, aggregate: hook };
   return { scope: new Scope(), streams, record, context, rowFor: () => record, ...hooks };
 }
 
