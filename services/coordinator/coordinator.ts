@@ -1,9 +1,10 @@
 import type { Orders, Report, Roster, Settings, Tap } from '../lib/cluster/control-messages.ts';
 import type { RuleSetSpec } from '../lib/cluster/rule-set.ts';
 import type { ClusterStatus, ClusterView, TapFilter } from '../lib/cluster/status.ts';
+import { sum } from '../lib/cluster/totals.ts';
 import { type Acceptor, Alarm, type Cancel, every, type World } from '../lib/cluster/world.ts';
 import type { Decision } from '../lib/engine/contract.ts';
-import { FORGET_SILENT_TICKS, HEARTBEAT_TICKS, LOST_AFTER_MS, TICK_MS } from '../lib/limits.ts';
+import { FORGET_SILENT_TICKS, HEARTBEAT_TICKS, LOST_AFTER_MS, SECOND_MS, TICK_MS } from '../lib/limits.ts';
 import { Epochs } from './epochs.ts';
 import { Planner } from './planner.ts';
 import { RuleBook, type Vet } from './rule-book.ts';
@@ -12,6 +13,13 @@ import { isNode, type NodeSession, Session } from './session.ts';
 
 /** Reports that come this close together are answered by one plan. */
 const PLAN_DELAY_MS = 5;
+
+/**
+ * Every member gets the whole of each plan, and answers it. So the next plan waits this long for each segment and
+ * member: under a millisecond in all for a small cluster, and half a second for 500 nodes with 1,024 segments.
+ */
+const REST_MS_PER_ASSIGNMENT_SENT = 0.001;
+const MAX_REST_MS = SECOND_MS;
 
 export interface CoordinatorOptions {
   readonly cluster: string;
@@ -37,6 +45,7 @@ export class Coordinator implements ClusterView {
   readonly #rebuiltAtMs: number;
   /** The rule sets that there should be, once that is known. */
   #names: readonly string[] | undefined;
+  #restsUntilMs = 0;
   #tapsOpened = 0;
   #wasReady = false;
   #isClosed = false;
@@ -192,7 +201,11 @@ export class Coordinator implements ClusterView {
   }
 
   #wake(): void {
-    if (!this.#isClosed) this.#planSoon.within(PLAN_DELAY_MS);
+    if (!this.#isClosed) this.#planSoon.within(Math.max(PLAN_DELAY_MS, this.#restLeftMs()));
+  }
+
+  #restLeftMs(): number {
+    return this.#restsUntilMs - this.#world.clock.elapsedMs();
   }
 
   #tick(): void {
@@ -207,10 +220,20 @@ export class Coordinator implements ClusterView {
   }
 
   #plan(): void {
-    const loadbalancers = this.#loadbalancers();
-    for (const planner of this.#planners.values()) planner.step(this.#nodesOf(planner.name), loadbalancers);
+    if (this.#restLeftMs() > PLAN_DELAY_MS) this.#wake();
+    else {
+      const loadbalancers = this.#loadbalancers();
+      for (const planner of this.#planners.values()) planner.step(this.#nodesOf(planner.name), loadbalancers);
+    }
+    const restMs = Math.min(this.#direct() * REST_MS_PER_ASSIGNMENT_SENT, MAX_REST_MS);
+    this.#restsUntilMs = Math.max(this.#restsUntilMs, this.#world.clock.elapsedMs() + restMs);
+  }
+
+  /** Tells each member what is new to it, or sends a heartbeat. Gives the number of assignments sent. */
+  #direct(): number {
     const roster = this.#roster();
     const rosterText = JSON.stringify(roster) ?? '';
+    let sent = 0;
     for (const session of this.#sessions.values()) {
       const orders = this.#newOrders(session);
       const isNews = rosterText !== session.toldRoster;
@@ -218,7 +241,9 @@ export class Coordinator implements ClusterView {
       session.link.send({ orders, roster: isNews ? roster : undefined });
       session.toldRoster = rosterText;
       session.quietTicks = 0;
+      sent += sum(orders, ({ plan }) => plan.segments.length);
     }
+    return sent;
   }
 
   #roster(): Roster | undefined {

@@ -40,7 +40,10 @@ export class Offload {
     const forecast = new Forecast(before, nodes);
     for (const node of overloaded) forecast.relieve(node, throttled ? RELIEVED : FULL);
     if (overloaded.length > 0) this.stuck = forecast.moves === 0 ? best(overloaded, (node) => [-node.load]) : undefined;
-    const welcoming = staying(nodes).filter((node) => !throttled && forecast.returnable(node).length > 0);
+    const homes = new Set(forecast.segments.map(({ home }) => home));
+    const welcoming = staying(nodes).filter(
+      (node) => !throttled && homes.has(node.id) && forecast.returnable(node).length > 0,
+    );
     this.#relievedSince = lasting(this.#relievedSince, welcoming, nowMs);
     for (const node of welcoming) {
       if (nowMs - (this.#relievedSince.get(node.id) ?? nowMs) >= RELIEF_MS) forecast.bringHome(node);

@@ -14,6 +14,14 @@ export function choosePeers(before: readonly Assignment[], nodes: Nodes, epoch: 
   const pairs = new Census(before.map((assignment) => assignment.owner + peerOf(assignment)));
   const ownersAreMoving = before.some(({ target, owner }) => target !== '' || nodes.get(owner)?.leaving);
   let room = MAX_MOVING_SEGMENTS - before.filter(({ peers }) => peers.length > 1).length;
+  const hasManyHosts = candidates.some(({ host }) => host !== candidates[0].host);
+  const smallestShare = (): number => Math.min(...candidates.map(({ id }) => shares.of(id)));
+  let least = smallestShare();
+
+  /** Spares a look at every node for each segment that is well placed. */
+  const mayBeBettered = (peer: NodeView, owner: NodeView): boolean =>
+    peer.leaving ||
+    (room > 0 && !ownersAreMoving && (shares.of(peer.id) > least + 1 || (hasManyHosts && peer.host === owner.host)));
 
   return before.map((assignment) => {
     const owner = nodes.get(assignment.owner);
@@ -21,11 +29,12 @@ export function choosePeers(before: readonly Assignment[], nodes: Nodes, epoch: 
     const withPeers = (peers: readonly string[]): Assignment => ({ ...assignment, peers, epoch });
     if (assignment.peers.length > 0 && !isConfirmed(assignment)) return assignment;
     if (assignment.peers.length > 1) return withPeers(assignment.peers.slice(-1));
+    const peer = nodes.get(peerOf(assignment));
+    if (peer !== undefined && !mayBeBettered(peer, owner)) return assignment;
 
     const sharesHost = (node: NodeView): number => Number(node.host === owner.host);
     const others = candidates.filter((node) => node !== owner);
     const choice = best(others, (node) => [sharesHost(node), shares.of(node.id), pairs.of(owner.id + node.id)]);
-    const peer = nodes.get(peerOf(assignment));
     if (choice === undefined)
       return peer?.leaving && !owner.leaving ? { ...withPeers([]), droppedEpoch: epoch } : assignment;
     if (peer !== undefined) {
@@ -36,6 +45,7 @@ export function choosePeers(before: readonly Assignment[], nodes: Nodes, epoch: 
       room--;
     }
     shares.move(peer?.id ?? '', choice.id);
+    least = smallestShare();
     pairs.move(owner.id + (peer?.id ?? ''), owner.id + choice.id);
     return withPeers([...assignment.peers, choice.id]);
   });

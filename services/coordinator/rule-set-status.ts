@@ -14,6 +14,8 @@ import type { NodeSession, Session } from './session.ts';
 /** A key that alone makes up this much of the maximum load leaves no room on any node. */
 const TOO_HOT = 0.7;
 
+const NAME_ORDER = new Intl.Collator('en', { numeric: true });
+
 export type Condition = Pick<RuleSetStatus, 'state' | 'ready' | 'settled' | 'segments'>;
 
 export function conditionOf(
@@ -22,9 +24,8 @@ export function conditionOf(
   loadbalancers: readonly Session[],
 ): Condition {
   const { plan, book, history } = planner;
-  const isInPlan = ({ member, isSilent }: Session): boolean =>
-    !isSilent && !!plan?.nodes.some(({ id }) => id === member.id);
-  const alive = sessions.filter(isInPlan);
+  const planned = new Set(plan?.nodes.map(({ id }) => id));
+  const alive = sessions.filter(({ member, isSilent }) => !isSilent && planned.has(member.id));
   const nodes = viewOf(alive, DEFAULT_MAX_LOAD);
   const segments = { ...countSegments(plan, nodes), lost: history.lostSegments };
   const isEnding = planner.ending !== undefined || book.settings?.suspended === true;
@@ -74,7 +75,11 @@ export function statusOf(
   const maxLoad = book.settings?.maxLoad ?? DEFAULT_MAX_LOAD;
   const rules = book.source && rulesOf(book.source);
   const views = viewOf(sessions, maxLoad);
-  const nodes = sessions.map((session) => nodeStatus(session, views.get(session.member.id) as NodeView, planner.plan));
+  const duties = dutiesIn(planner.plan);
+  const nodes = sessions.map((session) => {
+    const { id } = session.member;
+    return nodeStatus(session, views.get(id) as NodeView, duties.get(id) ?? noDuties(), planner.plan);
+  });
   const figures = sessions.flatMap((session) => (session.isSilent ? [] : (session.figures ?? [])));
   const { counts, rows, rejected } = history.totals(sessions);
   const stuck = sessions.find(({ member }) => member.id === offload.stuck?.id);
@@ -89,7 +94,7 @@ export function statusOf(
     datasets: rules?.datasets.map(outline) ?? [],
     maxLoad,
     overload: stuck && { node: stuck.member.name, hotKey: hotKey && hotKey.share >= TOO_HOT ? hotKey : undefined },
-    nodes: nodes.sort((a, b) => a.name.localeCompare(b.name, 'en', { numeric: true })),
+    nodes: nodes.sort((a, b) => NAME_ORDER.compare(a.name, b.name)),
     destination: {
       url: redactUrl(book.settings?.connections.destination ?? ''),
       error: figures.find(({ forwarding }) => forwarding.error)?.forwarding.error ?? book.outage,
@@ -103,11 +108,31 @@ export function statusOf(
   };
 }
 
-function nodeStatus(session: NodeSession, view: NodeView, plan: Plan | undefined): NodeStatus {
+/** What a plan gives one node to do. */
+interface Duties {
+  isListed: boolean;
+  readonly segments: number[];
+  readonly peerSegments: number[];
+  offloaded: number;
+}
+
+const noDuties = (): Duties => ({ isListed: false, segments: [], peerSegments: [], offloaded: 0 });
+
+function dutiesIn(plan: Plan | undefined): ReadonlyMap<string, Duties> {
+  const duties = new Map<string, Duties>();
+  const of = (id: string): Duties => duties.get(id) ?? (duties.set(id, noDuties()).get(id) as Duties);
+  for (const { id } of plan?.nodes ?? []) of(id).isListed = true;
+  plan?.segments.forEach(({ owner, peers, home }, segment) => {
+    of(owner).segments.push(segment);
+    for (const peer of peers) of(peer).peerSegments.push(segment);
+    if (home !== '' && home !== owner) of(home).offloaded++;
+  });
+  return duties;
+}
+
+function nodeStatus(session: NodeSession, view: NodeView, duties: Duties, plan: Plan | undefined): NodeStatus {
   const { member, report, figures } = session;
-  const assignments = plan?.segments ?? [];
-  const numbers = [...assignments.keys()];
-  const isSetAside = plan !== undefined && session.told.size > 0 && !plan.nodes.some(({ id }) => id === member.id);
+  const isSetAside = plan !== undefined && session.told.size > 0 && !duties.isListed;
   const presence = report.leaving ? 'leaving' : 'active';
   return {
     name: member.name,
@@ -119,9 +144,9 @@ function nodeStatus(session: NodeSession, view: NodeView, plan: Plan | undefined
     load: view.load,
     busy: report.node.busy,
     recordsPerSecond: view.recordsPerSecond,
-    segments: numbers.filter((i) => assignments[i].owner === member.id),
-    peerSegments: numbers.filter((i) => assignments[i].peers.includes(member.id)),
-    offloaded: assignments.filter(({ home, owner }) => home === member.id && owner !== member.id).length,
+    segments: duties.segments,
+    peerSegments: duties.peerSegments,
+    offloaded: duties.offloaded,
     keys: figures?.keys ?? 0,
     stateBytes: figures?.stateBytes ?? 0,
     waiting: figures?.waiting ?? 0,

@@ -20,7 +20,8 @@ export class Session {
   /** What it has been sent: by rule set, and the roster as text. */
   readonly told = new Map<string, { readonly plan: Plan; readonly settings: Settings }>();
   toldRoster = '';
-  #figures: string | undefined;
+  #figuresText: string | undefined;
+  #figures: ReportedFigures | undefined;
 
   constructor(link: Link<Directive>, report: Report) {
     this.link = link;
@@ -37,13 +38,17 @@ export class Session {
 
   /** Parsed only when status is asked for. */
   get figures(): ReportedFigures | undefined {
-    return this.#figures === undefined ? undefined : JSON.parse(this.#figures);
+    if (this.#figuresText !== undefined) this.#figures ??= JSON.parse(this.#figuresText);
+    return this.#figures;
   }
 
   hear(report: Report): void {
     this.report = report;
     this.silentTicks = 0;
-    this.#figures = report.node?.figures ?? this.#figures;
+    const text = report.node?.figures;
+    if (text === undefined || text === this.#figuresText) return;
+    this.#figuresText = text;
+    this.#figures = undefined;
   }
 
   progressOf(ruleSet: string): Progress | undefined {

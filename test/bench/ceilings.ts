@@ -7,6 +7,7 @@ import { TICK_MS } from '../../services/lib/limits.ts';
 import { systemClock } from '../../services/lib/runtime/clock.ts';
 import { grpcNetwork } from '../../services/lib/runtime/grpc-client.ts';
 import { silentLog } from '../../services/lib/runtime/log.ts';
+import { codecOf } from '../../services/lib/runtime/protocol.ts';
 import { until } from '../support/processes.ts';
 import { startSite } from '../support/site.ts';
 import { cpuSeconds, memoryMib } from './measure.ts';
@@ -16,10 +17,24 @@ import { ruleFile } from './workload.ts';
 
 const MEMBERS = 500;
 const SEGMENTS = 1024;
+const QUIET_MS = 1500;
 const world = { clock: systemClock, log: silentLog, network: grpcNetwork({ token: 'test-token', tls: {} }) };
 
+/** The members share one process, which would be too busy to report if each of them decoded every plan. */
+function decodeEachPlanOnce() {
+  const codec = codecOf('Directive');
+  const { decode } = codec;
+  let last = { bytes: Buffer.alloc(0), directive: undefined };
+  codec.decode = (bytes) => {
+    if (bytes.length < SEGMENTS) return decode(bytes);
+    if (!bytes.equals(last.bytes)) last = { bytes: Buffer.from(bytes), directive: decode(bytes) };
+    return last.directive;
+  };
+  return () => Object.assign(codec, { decode });
+}
+
 /** Reports as a node does that obeys at once, and holds no data. */
-function simulateNode(coordinator, id) {
+function simulateNode(coordinator, id, onPlan) {
   let plan: Plan | undefined;
   const figures = JSON.stringify({
     counts: NO_COUNTS,
@@ -35,11 +50,12 @@ function simulateNode(coordinator, id) {
     roster() {},
     orders(orders) {
       plan = orders.plan;
-      copies = plan.segments.flatMap(({ incarnation, epoch, owner, peers }, segment) =>
-        owner === id || peers.includes(id)
-          ? [{ segment, incarnation, epoch, owned: owner === id, confirmed: owner === id }]
-          : [],
-      );
+      copies = [];
+      plan.segments.forEach(({ incarnation, epoch, owner, peers }, segment) => {
+        const owned = owner === id;
+        if (owned || peers.includes(id)) copies.push({ segment, incarnation, epoch, owned, confirmed: owned });
+      });
+      onPlan(plan);
       membership.reportSoon();
     },
     report: () => ({
@@ -56,27 +72,33 @@ async function coordinator() {
   const args = ['--segments', SEGMENTS, '--new-cluster', MEMBERS];
   const site = await startSite({ rules: ruleFile('benchmark'), args, nodes: 0, loadbalancers: 0 });
   await until('the coordinator', () => site.status());
-  const members = Array.from({ length: MEMBERS }, (_, i) => simulateNode(`127.0.0.1:${site.port}`, `member-${i}`));
+  const restore = decodeEachPlanOnce();
+  let last = { plan: undefined, atMs: 0 };
+  const notePlan = (plan) => (last = { plan, atMs: performance.now() });
+  const address = `127.0.0.1:${site.port}`;
+  const members = Array.from({ length: MEMBERS }, (_, i) => simulateNode(address, `member-${i}`, notePlan));
   const ticking = setInterval(() => members.map((member) => member.tick()), TICK_MS);
-  const settled = (count) =>
-    until(
-      'a settled plan',
-      () => site.ruleSet().then((set) => set.settled && set.state === 'healthy' && set.nodes.length === count),
-      120_000,
-    );
+  // Status is asked for only once plans have stopped coming, or the asking would be much of what is measured.
+  const isQuiet = (count) => last.plan?.nodes.length === count && performance.now() - last.atMs > QUIET_MS;
+  const isSettled = ({ settled, state }) => settled && state === 'healthy';
+  const settled = (count) => until('a settled plan', () => isQuiet(count) && site.ruleSet().then(isSettled), 40_000);
+  const costOf = async (action) => {
+    const [startMs, before] = [performance.now(), cpuSeconds([site.coordinator.pid])];
+    await action();
+    return { ms: performance.now() - startMs, cpuMs: 1000 * (cpuSeconds([site.coordinator.pid]) - before) };
+  };
   try {
     await settled(MEMBERS);
     await sleep(3000);
-    const before = cpuSeconds([site.coordinator.pid]);
-    await sleep(5000);
-    const resting = cpuSeconds([site.coordinator.pid]);
+    const rest = await costOf(() => sleep(5000));
+    const share = rest.cpuMs / rest.ms;
     members.pop().close();
-    await settled(MEMBERS - 1);
-    const failoverMs = 1000 * (cpuSeconds([site.coordinator.pid]) - resting);
-    return { share: (resting - before) / 5, failoverMs, mib: memoryMib(site.coordinator.pid) };
+    const loss = await costOf(() => settled(MEMBERS - 1));
+    return { share, failoverMs: loss.cpuMs - share * loss.ms, mib: memoryMib(site.coordinator.pid) };
   } finally {
     clearInterval(ticking);
     for (const member of members) member.close();
+    restore();
     await site.kill();
   }
 }
@@ -126,6 +148,6 @@ export async function ceilings() {
   report('one forwarder, in rows per CPU-second to a file', figure('forwarder'), 'rate');
   await inRounds({ coordinator });
   report(`the coordinator of ${MEMBERS} nodes: share of a core at rest`, figure('coordinator', 'share'), 'share');
-  report('  its CPU time for the loss of one', figure('coordinator', 'failoverMs'), 'ms');
+  report('  its CPU time for the loss of one, above that', figure('coordinator', 'failoverMs'), 'ms');
   report('  its peak memory', figure('coordinator', 'mib'), 'mib');
 }

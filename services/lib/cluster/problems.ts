@@ -144,7 +144,8 @@ function* ruleSetProblems(ruleSet: RuleSetStatus): Iterable<Problem> {
       step,
     );
   }
-  for (const node of nodes) yield* nodeProblems(node, ruleSet);
+  const totalPerSecond = sum(nodes, (node) => node.recordsPerSecond);
+  for (const node of nodes) yield* nodeProblems(node, ruleSet, totalPerSecond);
 }
 
 /** Where no other problem explains it. */
@@ -157,18 +158,21 @@ function* backPressure({ ruleSets, loadbalancers }: ClusterStatus): Iterable<Pro
   }
 }
 
-function* nodeProblems(node: NodeStatus, { nodes, settled, segments }: RuleSetStatus): Iterable<Problem> {
+function* nodeProblems(
+  node: NodeStatus,
+  { nodes, settled, segments }: RuleSetStatus,
+  totalPerSecond: number,
+): Iterable<Problem> {
   const { name, state, address } = node;
   if (state === 'unreachable') {
     const cause = `${member('node', name)} gets no data: it is silent, or other members cannot reach it at ${address}`;
     yield problem('node_unreachable', name, cause, 'check that it runs, its --advertise, and the firewall');
   }
   if (state !== 'active' || !settled || node.offloaded > 0) return;
-  const othersPerSecond = sum(nodes, (each) => each.recordsPerSecond);
   if (node.segments.length === 0 && nodes.length > segments.total) {
     const cause = `${member('node', name)} gets no data: there are more nodes than segments (${segments.total})`;
     yield problem('node_idle', name, cause, 'stop it, or start a new cluster with more --segments');
-  } else if (node.recordsPerSecond === 0 && node.keys === 0 && othersPerSecond >= 1) {
+  } else if (node.recordsPerSecond === 0 && node.keys === 0 && totalPerSecond >= 1) {
     const cause = `${member('node', name)} gets no data: no key that is being sent falls in its segments`;
     yield problem(
       'node_idle',

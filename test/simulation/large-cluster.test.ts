@@ -1,0 +1,72 @@
+import { expect, test } from 'vitest';
+import { Coordinator } from '../../services/coordinator/coordinator.ts';
+import { every } from '../../services/lib/cluster/world.ts';
+import { LOCAL_LIMITS } from '../../services/lib/engine/local-run.ts';
+import { TICK_MS } from '../../services/lib/limits.ts';
+import { silentLog } from '../../services/lib/runtime/log.ts';
+import { Timeline } from './timeline.ts';
+
+const NODES = 300;
+const SEGMENTS = 1024;
+const RULES = 'data(d) -> #{format => json, fields => #{k => string}, key => k}. filter(d, _, _) -> keep.';
+
+/** Holds no data, and obeys each plan after `delayMs`. */
+function joinNode(coordinator, clock, id, delayMs, plans) {
+  let [copies, progress] = [[], []];
+  const report = () => {
+    const node = { ruleSet: 'default', address: id, busy: 0, copies, declined: [], outrankedBy: 0, samples: [] };
+    const member = { id, name: id, host: id, pid: 0 };
+    receiver.message({ member, orders: [], progress, unreachable: [], leaving: false, node });
+  };
+  const obey = ({ segments, ruleSet, term, revision, program }) => {
+    plans.add(revision);
+    progress = [{ ruleSet, term, revision, generation: program.generation, drained: false, recordsPerSecond: 0 }];
+    copies = segments
+      .map(({ owner, peers }, segment) => (owner === id || peers.includes(id) ? segment : -1))
+      .filter((segment) => segment >= 0)
+      .map((segment) => ({ ...segments[segment], segment, confirmed: true, finished: false }));
+    report();
+  };
+  const send = ({ orders }) => orders.map(({ plan }) => clock.after(delayMs, () => obey(plan)));
+  const receiver = coordinator.join({ send, close() {} });
+  report();
+  const stop = every(clock, TICK_MS, report);
+  return () => {
+    stop();
+    receiver.closed('killed');
+  };
+}
+
+test('hundreds of nodes that answer one after another settle evenly, in few plans', async () => {
+  const timeline = new Timeline();
+  const now = () => timeline.nowMs;
+  const clock = { elapsedMs: now, wallMs: () => 1 + Math.floor(now()), after: timeline.after.bind(timeline) };
+  const coordinator = new Coordinator(
+    { clock, log: silentLog, network: undefined },
+    { cluster: 'fake', segments: SEGMENTS, expectedNodes: NODES, operated: false, vet: async () => undefined },
+  );
+  await coordinator.propose({
+    name: 'default',
+    files: [{ name: 'test.stdf', text: RULES }],
+    connections: { destination: 'stdout', envelope: false },
+    maxLoad: { busy: 0.9, recordsPerSecond: 0 },
+    forwarders: 1,
+    limits: LOCAL_LIMITS,
+    suspended: false,
+    revision: '1',
+  });
+  const plans = new Set();
+  const kills = Array.from({ length: NODES }, (_, i) => joinNode(coordinator, clock, `node-${i}`, i, plans));
+  const outcome = () => {
+    timeline.run(4000);
+    const [{ state, settled, nodes }] = coordinator.status().ruleSets;
+    const sizes = (list) => [...new Set(nodes.map((node) => node[list].length))].sort();
+    return { state, settled, nodes: nodes.length, owned: sizes('segments'), copied: sizes('peerSegments') };
+  };
+  const even = { state: 'healthy', settled: true, owned: [3, 4], copied: [3, 4] };
+
+  expect(outcome()).toEqual({ ...even, nodes: NODES });
+  kills[0]();
+  expect(outcome()).toEqual({ ...even, nodes: NODES - 1 });
+  expect(plans.size).toBeLessThan(12);
+});
