@@ -152,8 +152,7 @@ export class OwnedSegment<Sender> {
     const { since, epoch } = this;
     const { position, written } = this.state;
     const entries = this.#unsent.splice(0);
-    const hasNews =
-      entries.length > 0 || epoch !== this.#told.epoch || (thorough && written !== this.#told.written);
+    const hasNews = entries.length > 0 || epoch !== this.#told.epoch || (thorough && written !== this.#told.written);
     this.#logBytes += this.#unsentBytes;
     const mustTrim = this.#logBytes > Math.max(MIN_LOG_BYTES, this.#snapshotBytes);
     const { segment } = this.name;

@@ -100,6 +100,9 @@ export const MAX_GREETING_MS = 10 * SECOND_MS;
 export const MAX_UPLOAD_MS = 2 * MINUTE_MS;
 /** Longer than the 60 s of common proxies, which must be the ones to close. */
 export const HTTP_IDLE_MS = 75 * SECOND_MS;
+/** A larger request, or one that takes longer to come, moves its connection from the express lane to `node:http`. */
+export const MAX_EXPRESS_BYTES = MAX_HEADER_BYTES;
+export const EXPRESS_PATIENCE_MS = SECOND_MS;
 export const TCP_IDLE_MS = HOUR_MS;
 export const TCP_KEEPALIVE_MS = MINUTE_MS;
 /** A request waits this long for room before it is refused. */

@@ -1,4 +1,3 @@
-import type { ServerResponse } from 'node:http';
 import type { Receipt } from '../../gateway.ts';
 
 /** The words are those of the Influx API. */
@@ -24,19 +23,32 @@ export class Refusal {
   }
 }
 
-export function answerJson(response: ServerResponse, status: number, value: unknown): void {
-  const body = `${JSON.stringify(value)}\n`;
-  response.writeHead(status, ['Content-Type', 'application/json', 'Content-Length', String(Buffer.byteLength(body))]);
-  response.end(body);
+export interface Answer {
+  readonly status: number;
+  /** Our own words only: they are written as they stand. */
+  readonly headers: Readonly<Record<string, string>>;
+  readonly body: string;
+}
+
+export const NO_CONTENT: Answer = { status: 204, headers: {}, body: '' };
+
+const JSON_HEADERS = { 'Content-Type': 'application/json' };
+
+export function jsonAnswer(status: number, value: unknown): Answer {
+  return { status, headers: JSON_HEADERS, body: `${JSON.stringify(value)}\n` };
+}
+
+export function withHeaders(answer: Answer, headers: Answer['headers']): Answer {
+  return { ...answer, headers: { ...answer.headers, ...headers } };
 }
 
 /** Influx clients of version 1 read `error`, and later ones `code` and `message`. */
-export function answerRefusal(response: ServerResponse, { status, message }: Refusal): void {
-  if (status === 401) response.setHeader('WWW-Authenticate', 'Bearer realm="stdf", Basic realm="stdf"');
-  if (status === 405) response.setHeader('Allow', 'POST, PUT');
-  answerJson(response, status, { code: CODES[status], message, error: message });
+export function refusalAnswer({ status, message }: Refusal): Answer {
+  const answer = jsonAnswer(status, { code: CODES[status], message, error: message });
+  if (status === 401) return withHeaders(answer, { 'WWW-Authenticate': 'Bearer realm="stdf", Basic realm="stdf"' });
+  return status === 405 ? withHeaders(answer, { Allow: 'POST, PUT' }) : answer;
 }
 
-export function answerReceipt(response: ServerResponse, { records, unreadable, firstMessage }: Receipt): void {
-  answerJson(response, 200, { records, unreadable, message: firstMessage });
+export function receiptAnswer({ records, unreadable, firstMessage }: Receipt): Answer {
+  return jsonAnswer(200, { records, unreadable, message: firstMessage });
 }

@@ -4,6 +4,7 @@ import { unzip } from 'node:zlib';
 import { KIB, MAX_HELD_REQUEST_BYTES, MAX_REQUEST_BYTES, MIB } from '../../../lib/limits.ts';
 import { messageOf } from '../../../lib/user-error.ts';
 import { Refusal } from './answers.ts';
+import type { Request } from './request.ts';
 
 const TOO_LARGE = new Refusal(413, `a request may hold ${MAX_REQUEST_BYTES / MIB} MiB, also once unzipped; split it`);
 const CROWDED = new Refusal(503, 'too many large requests at once; try again');
@@ -21,13 +22,15 @@ export class Bodies {
   #lastUnzip: Promise<void> = Promise.resolve();
 
   /** Calls back once. A body counts as held until it is given to `release`. */
-  read(request: IncomingMessage, onBody: OnBody): void {
+  read(request: Request, onBody: OnBody): void {
     const { 'content-length': length, 'content-encoding': encoding } = request.headers;
     const isZipped = encoding !== undefined && ZIPPED.test(encoding);
     if (Number(length) > MAX_REQUEST_BYTES) {
       onBody(TOO_LARGE);
     } else if (encoding && !isZipped && !/^(identity|utf-?8)$/i.test(encoding)) {
       onBody(new Refusal(415, `Content-Encoding ${JSON.stringify(encoding)} is not gzip, deflate or identity`));
+    } else if ('body' in request) {
+      this.#takeWhole(request.body, isZipped, onBody);
     } else {
       this.#gather(request, isZipped, onBody);
     }
@@ -35,6 +38,15 @@ export class Bodies {
 
   release(body: Buffer): void {
     this.#heldBytes -= body.length;
+  }
+
+  #takeWhole(body: Buffer, isZipped: boolean, onBody: OnBody): void {
+    if (this.#heldBytes + body.length > MAX_HELD_REQUEST_BYTES) {
+      onBody(CROWDED);
+      return;
+    }
+    this.#heldBytes += body.length;
+    this.#unpack(body, isZipped, onBody);
   }
 
   #gather(request: IncomingMessage, isZipped: boolean, onBody: OnBody): void {
@@ -59,12 +71,16 @@ export class Bodies {
       if (pieces === undefined) return;
       const body = pieces.length === 1 ? pieces[0] : Buffer.concat(pieces, size);
       pieces = undefined;
-      if (size > 0 && (isZipped || (size > 3 && body.readUIntBE(0, 3) === GZIP_MAGIC))) {
-        this.#lastUnzip = this.#lastUnzip.then(async () => onBody(await this.#unzip(body, isZipped)));
-      } else {
-        onBody(body);
-      }
+      this.#unpack(body, isZipped, onBody);
     });
+  }
+
+  #unpack(body: Buffer, isZipped: boolean, onBody: OnBody): void {
+    if (body.length > 0 && (isZipped || (body.length > 3 && body.readUIntBE(0, 3) === GZIP_MAGIC))) {
+      this.#lastUnzip = this.#lastUnzip.then(async () => onBody(await this.#unzip(body, isZipped)));
+    } else {
+      onBody(body);
+    }
   }
 
   /** A body that only looks like gzip may be a binary record, and is then taken as it is. */

@@ -1,6 +1,6 @@
-import type { IncomingMessage } from 'node:http';
 import type { Socket } from 'node:net';
 import { tokenMatches } from '../../../lib/runtime/security.ts';
+import type { RequestHead } from './request.ts';
 
 /** Checks the sender token in each form that clients give it: Bearer, Token, a Basic password, or `p` in the query. */
 export class Credentials {
@@ -12,7 +12,7 @@ export class Credentials {
     this.#token = token;
   }
 
-  admits({ headers: { authorization }, socket }: IncomingMessage, query: string): boolean {
+  admits({ headers: { authorization }, socket }: RequestHead, query: string): boolean {
     if (authorization === undefined) return this.#matches(new URLSearchParams(query).get('p') ?? undefined);
     if (this.#proved.get(socket) === authorization) return true;
     const isGood = this.#headerMatches(authorization);

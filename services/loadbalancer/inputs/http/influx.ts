@@ -1,8 +1,7 @@
 /** What Telegraf and the Influx clients expect of a server. */
-import type { ServerResponse } from 'node:http';
 import type { Source } from '../../../lib/formats/run.ts';
 import type { Receipt } from '../../gateway.ts';
-import { answerJson, answerRefusal, Refusal } from './answers.ts';
+import { type Answer, jsonAnswer, NO_CONTENT, Refusal, refusalAnswer, withHeaders } from './answers.ts';
 
 type Precision = NonNullable<Source['precision']>;
 
@@ -43,27 +42,23 @@ export function guessPrecision(body: Buffer): Precision {
 }
 
 /** Clients take the words "partial write" to mean that sending it again is of no use. */
-export function answerInfluxWrite(response: ServerResponse, { records, unreadable, firstMessage }: Receipt): void {
-  if (unreadable === 0) {
-    response.writeHead(204).end();
-    return;
-  }
+export function influxWriteAnswer({ records, unreadable, firstMessage }: Receipt): Answer {
+  if (unreadable === 0) return NO_CONTENT;
   const message = `partial write: ${unreadable} of ${records} lines became dead letters: ${firstMessage}`;
-  answerRefusal(response, new Refusal(400, `${message} dropped=${unreadable}`));
+  return refusalAnswer(new Refusal(400, `${message} dropped=${unreadable}`));
 }
 
-/** Answers the checks that clients make before they write, and says whether this was one. */
-export function answerInfluxProbe(path: string, response: ServerResponse, isReady: boolean): boolean {
-  if (path !== '/ping' && path !== '/health') return false;
-  response.setHeader('X-Influxdb-Version', API_VERSION).setHeader('X-Influxdb-Build', 'STDF');
-  if (!isReady) answerRefusal(response, new Refusal(503, 'not ready'));
-  else if (path === '/ping') response.writeHead(204).end();
-  else answerJson(response, 200, { name: 'stdf', status: 'pass', checks: [], version: API_VERSION });
-  return true;
+/** For the checks that clients make before they write. Undefined if this is none. */
+export function influxProbeAnswer(path: string, isReady: boolean): Answer | undefined {
+  if (path !== '/ping' && path !== '/health') return undefined;
+  const health = { name: 'stdf', status: 'pass', checks: [], version: API_VERSION };
+  const passed = path === '/ping' ? NO_CONTENT : jsonAnswer(200, health);
+  const answer = isReady ? passed : refusalAnswer(new Refusal(503, 'not ready'));
+  return withHeaders(answer, { 'X-Influxdb-Version': API_VERSION, 'X-Influxdb-Build': 'STDF' });
 }
 
 /** Writers begin by creating their database. There is none here, so there is nothing to do. */
-export function answerInfluxQuery(response: ServerResponse, statement: string | null): void {
-  if (/^\s*create\s+database\s/i.test(statement ?? '')) answerJson(response, 200, { results: [{ statement_id: 0 }] });
-  else answerRefusal(response, new Refusal(400, 'STDF stores nothing: query its destination instead'));
+export function influxQueryAnswer(statement: string | null): Answer {
+  if (/^\s*create\s+database\s/i.test(statement ?? '')) return jsonAnswer(200, { results: [{ statement_id: 0 }] });
+  return refusalAnswer(new Refusal(400, 'STDF stores nothing: query its destination instead'));
 }

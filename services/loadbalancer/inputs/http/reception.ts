@@ -1,15 +1,15 @@
-import type { IncomingMessage, ServerResponse } from 'node:http';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { outlineOf } from '../../../lib/formats/framing-outline.ts';
 import type { Source } from '../../../lib/formats/run.ts';
 import { ANSWER_MS, INFLUX_ANSWER_MS, MAX_IDEMPOTENCY_KEY_LENGTH, TICK_MS } from '../../../lib/limits.ts';
 import type { Demand, Door, Gateway } from '../../gateway.ts';
 import { type Meter, senderOf } from '../input.ts';
-import { answerJson, answerReceipt, answerRefusal, Refusal } from './answers.ts';
+import { jsonAnswer, Refusal, receiptAnswer, refusalAnswer, withHeaders } from './answers.ts';
 import { Bodies } from './bodies.ts';
 import { Credentials } from './credentials.ts';
-import { answerInfluxProbe, answerInfluxQuery, answerInfluxWrite, INFLUX_WRITE_PATHS } from './influx.ts';
+import { INFLUX_WRITE_PATHS, influxProbeAnswer, influxQueryAnswer, influxWriteAnswer } from './influx.ts';
 import { RequestQueue, type Submission } from './queue.ts';
+import type { Request, Respond } from './request.ts';
 import { DATA_PATH, DATASETS_PATH, sourceOf, unknownSource } from './sources.ts';
 
 const CLOSING_POLL_MS = 10;
@@ -35,21 +35,21 @@ export class Reception {
     this.#credentials = senderToken ? new Credentials(senderToken) : undefined;
   }
 
-  receive(request: IncomingMessage, response: ServerResponse): void {
+  receive(request: Request, respond: Respond): void {
     const { method, url = '' } = request;
     const mark = url.indexOf('?');
     const path = mark < 0 ? url : url.slice(0, mark);
     const query = mark < 0 ? '' : url.slice(mark + 1);
     const isWrite = method === 'POST' || method === 'PUT';
-    if (!isWrite && answerInfluxProbe(path, response, this.#gateway.ready)) return;
-
-    if (this.#credentials?.admits(request, query) === false) this.#refuse(response, NO_TOKEN);
-    else if (path === '/query') this.#query(request, response, query);
-    else if (isWrite) this.#write(request, response, path, query);
-    else if (path === DATASETS_PATH) this.#describeDatasets(response);
+    const probed = isWrite ? undefined : influxProbeAnswer(path, this.#gateway.ready);
+    if (probed) respond(probed);
+    else if (this.#credentials?.admits(request, query) === false) this.#refuse(request, respond, NO_TOKEN);
+    else if (path === '/query') this.#query(request, respond, query);
+    else if (isWrite) this.#write(request, respond, path, query);
+    else if (path === DATASETS_PATH) this.#describeDatasets(respond);
     else if (path.startsWith(DATA_PATH) || INFLUX_WRITE_PATHS.has(path)) {
-      this.#refuse(response, new Refusal(405, 'send data with POST'));
-    } else answerRefusal(response, new Refusal(404, `send data with POST to ${DATA_PATH}DATASET`));
+      this.#refuse(request, respond, new Refusal(405, 'send data with POST'));
+    } else respond(refusalAnswer(new Refusal(404, `send data with POST to ${DATA_PATH}DATASET`)));
   }
 
   /** Resolves once every request that was read is answered. */
@@ -60,23 +60,29 @@ export class Reception {
     clearInterval(this.#timer);
   }
 
-  #write(request: IncomingMessage, response: ServerResponse, path: string, query: string): void {
+  #write(request: Request, respond: Respond, path: string, query: string): void {
     const key = request.headers['idempotency-key'] as string | undefined;
     if (key !== undefined && key.length > MAX_IDEMPOTENCY_KEY_LENGTH) {
-      this.#refuse(response, BAD_KEY);
+      this.#refuse(request, respond, BAD_KEY);
       return;
     }
     this.#bodies.read(request, (body) => {
-      if (body instanceof Refusal) return this.#refuse(response, body);
+      if (body instanceof Refusal) return this.#refuse(request, respond, body);
       const source = sourceOf(request, path, query, body);
-      const refusal = source instanceof Refusal ? source : this.#enqueue(response, source, body, key);
+      const refusal = source instanceof Refusal ? source : this.#enqueue(request, respond, source, body, key);
       if (refusal === undefined) return;
       this.#bodies.release(body);
-      this.#refuse(response, refusal);
+      this.#refuse(request, respond, refusal);
     });
   }
 
-  #enqueue(response: ServerResponse, source: Source, body: Buffer, key: string | undefined): Refusal | undefined {
+  #enqueue(
+    request: Request,
+    respond: Respond,
+    source: Source,
+    body: Buffer,
+    key: string | undefined,
+  ): Refusal | undefined {
     if (this.#isClosing) return NOT_READY;
     const entrance = this.#gateway.find(source, body);
     if (entrance === undefined) return this.#gateway.ready ? unknownSource(source) : NOT_READY;
@@ -86,28 +92,26 @@ export class Reception {
       identity: key ? { kind: 'request', key } : undefined,
       patienceMs: isInflux ? INFLUX_ANSWER_MS : ANSWER_MS,
       answer: (outcome) => {
-        if (outcome instanceof Refusal) this.#refuse(response, outcome);
-        else if (isInflux) answerInfluxWrite(response, outcome);
-        else answerReceipt(response, outcome);
+        if (outcome instanceof Refusal) this.#refuse(request, respond, outcome);
+        else respond(isInflux ? influxWriteAnswer(outcome) : receiptAnswer(outcome));
       },
     };
     this.#queueOf(entrance).add(submission, body);
     return undefined;
   }
 
-  #describeDatasets(response: ServerResponse): void {
+  #describeDatasets(respond: Respond): void {
     const datasets = this.demands.flatMap(({ ruleSet, rules }) =>
       rules.datasets.map((each) => outlineOf(ruleSet, each)),
     );
-    if (this.#gateway.ready) answerJson(response, 200, { datasets });
-    else answerRefusal(response, NOT_READY);
+    respond(this.#gateway.ready ? jsonAnswer(200, { datasets }) : refusalAnswer(NOT_READY));
   }
 
-  #query(request: IncomingMessage, response: ServerResponse, query: string): void {
+  #query(request: Request, respond: Respond, query: string): void {
     this.#bodies.read(request, (body) => {
-      if (body instanceof Refusal) return this.#refuse(response, body);
+      if (body instanceof Refusal) return this.#refuse(request, respond, body);
       this.#bodies.release(body);
-      answerInfluxQuery(response, new URLSearchParams(`${query}&${body.toString('utf8', 0, 1024)}`).get('q'));
+      respond(influxQueryAnswer(new URLSearchParams(`${query}&${body.toString('utf8', 0, 1024)}`).get('q')));
     });
   }
 
@@ -128,9 +132,8 @@ export class Reception {
     }
   }
 
-  #refuse(response: ServerResponse, refusal: Refusal): void {
-    this.#meter.refuse(refusal.message, senderOf(response.req.socket?.remoteAddress));
-    if (this.#isClosing) response.setHeader('Connection', 'close');
-    answerRefusal(response, refusal);
+  #refuse({ socket }: Request, respond: Respond, refusal: Refusal): void {
+    this.#meter.refuse(refusal.message, senderOf(socket?.remoteAddress));
+    respond(withHeaders(refusalAnswer(refusal), this.#isClosing ? { Connection: 'close' } : {}));
   }
 }

@@ -1,8 +1,8 @@
-import type { IncomingMessage } from 'node:http';
 import type { Source } from '../../../lib/formats/run.ts';
 import { senderOf } from '../input.ts';
 import { Refusal } from './answers.ts';
 import { guessPrecision, INFLUX_WRITE_PATHS, precisionOf } from './influx.ts';
+import type { RequestHead } from './request.ts';
 
 export const DATASETS_PATH = '/v1/data';
 export const DATA_PATH = `${DATASETS_PATH}/`;
@@ -10,7 +10,7 @@ export const DATA_PATH = `${DATASETS_PATH}/`;
 const FILE_PATH = '/v1/file';
 
 /** What a request says of its records. On our own paths, the query may tell where replayed records first came from. */
-export function sourceOf(request: IncomingMessage, path: string, query: string, body: Buffer): Source | Refusal {
+export function sourceOf(request: RequestHead, path: string, query: string, body: Buffer): Source | Refusal {
   const source: Source = {
     kind: path === FILE_PATH ? 'file' : 'http',
     dataset: path.startsWith(DATA_PATH) ? unescaped(path.slice(DATA_PATH.length)) : undefined,
