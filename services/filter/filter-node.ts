@@ -281,15 +281,16 @@ export class FilterNode {
 
   #copies(): Copy[] {
     const owned = this.#segments().map((segment) => ({
-      ...segment.name,
+      segment: segment.name.segment,
+      incarnation: segment.name.incarnation,
       epoch: segment.epoch,
       owned: true,
       confirmed: segment.isConfirmed,
       finished: this.#hasFinished(segment),
       recordsPerSecond: this.#meter.recordsPerSecondOf(segment),
     }));
-    const kept = [...this.#holdings.replicas.values()].map(({ name, epoch }) => {
-      return { ...name, epoch, owned: false, confirmed: false, finished: false, recordsPerSecond: 0 };
+    const kept = [...this.#holdings.replicas.values()].map(({ name: { segment, incarnation }, epoch }) => {
+      return { segment, incarnation, epoch, owned: false, confirmed: false, finished: false, recordsPerSecond: 0 };
     });
     return [...owned, ...kept];
   }

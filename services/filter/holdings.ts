@@ -76,7 +76,7 @@ export class Holdings<Sender> {
     let replica = this.replicas.get(segment);
     // A snapshot that was delayed on an old stream must not undo what came on the new one.
     if (snapshot && (replica?.since !== since || append.position >= replica.position)) {
-      replica = new Replica({ segment, incarnation: assignment.incarnation }, { ...append, snapshot }, replica);
+      replica = new Replica({ segment, incarnation: assignment.incarnation }, append, snapshot, replica);
       this.replicas.set(segment, replica);
     }
     if (!replica?.append(append)) return 'gap';

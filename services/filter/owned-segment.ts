@@ -196,8 +196,7 @@ export class OwnedSegment<Sender> {
   retire(): Replica {
     const { name, since, epoch } = this;
     const { position, written } = this.state;
-    const snapshot = this.state.snapshot();
-    return new Replica(name, { segment: name.segment, since, epoch, position, written, snapshot, entries: [] });
+    return new Replica(name, { since, epoch, position, written }, this.state.snapshot());
   }
 
   #confirmedPosition(): number {

@@ -38,6 +38,8 @@ class Pages {
 
 const NO_BYTES: Buffer = Buffer.alloc(0);
 
+type Standing = Pick<Append, 'since' | 'epoch' | 'position' | 'written'>;
+
 /** A peer's copy of a segment: a snapshot and the entries since. It only keeps them, until it takes over. */
 export class Replica {
   readonly name: SegmentName;
@@ -52,7 +54,7 @@ export class Replica {
   position: number;
 
   /** The copy that it `replaces` must not be used again. */
-  constructor(name: SegmentName, start: Append & { readonly snapshot: Buffer }, replaces?: Replica) {
+  constructor(name: SegmentName, start: Standing, snapshot: Buffer, replaces?: Replica) {
     this.name = name;
     this.since = start.since;
     this.epoch = start.epoch;
@@ -60,7 +62,7 @@ export class Replica {
     this.#written = start.written;
     this.#pages = replaces ? replaces.#pages : new Pages();
     this.#pages.clear();
-    this.#pages.add(start.snapshot);
+    this.#pages.add(snapshot);
   }
 
   /** False if entries are missing before these. */

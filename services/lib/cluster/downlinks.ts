@@ -46,7 +46,7 @@ export class Downlinks<Name extends keyof DataCalls> {
       quietTicks: 0,
       send: (body) => {
         accepted.quietTicks = 0;
-        if (this.#links.has(accepted)) link.send({ ...body, header: gossip.header() } as Calls[Name]['reply']);
+        if (this.#links.has(accepted)) link.send({ header: gossip.header(), ...body } as Calls[Name]['reply']);
       },
       close: () => {
         if (this.#links.delete(accepted)) link.close();

@@ -50,7 +50,7 @@ class Uplink<Name extends keyof DataCalls> {
 
   send(body: Request<Name>): void {
     this.#quietTicks = 0;
-    this.#dialler.send({ ...body, header: this.#gossip.header() } as Calls[Name]['request']);
+    this.#dialler.send({ header: this.#gossip.header(), ...body } as Calls[Name]['request']);
   }
 
   tick(): void {
