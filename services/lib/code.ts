@@ -44,6 +44,8 @@ function render(splice: Splice): string {
   }
 }
 
+let runs = 0;
+
 /** The names and outside values of one piece of generated code. */
 export class Scope {
   readonly #values = new Map<unknown, Code>();
@@ -64,6 +66,8 @@ export class Scope {
   /** Runs `body` once as a function's body, and gives what it returns. */
   run<Result>(body: Code): Result {
     const names = [...this.#values.values()].join(', ');
-    return new Function('values', `'use strict';\nconst [${names}] = values;\n${body}`)([...this.#values.keys()]);
+    // V8 shares the code of equal sources, and then does not optimise it for the values of either. So each is numbered.
+    const source = `'use strict'; // ${runs++}\nconst [${names}] = values;\n${body}`;
+    return new Function('values', source)([...this.#values.keys()]);
   }
 }

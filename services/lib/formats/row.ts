@@ -23,8 +23,9 @@ export class Row {
   bytes: Buffer = Buffer.alloc(0);
 
   constructor(width: number) {
-    this.cells = new Uint8Array(width);
-    this.numbers = new Float64Array(2 * width);
+    // A small array without a buffer of its own can be moved by V8, so generated code could not hold its address.
+    this.cells = new Uint8Array(new ArrayBuffer(width));
+    this.numbers = new Float64Array(new ArrayBuffer(2 * width * Float64Array.BYTES_PER_ELEMENT));
     this.boxes = new Array(width).fill(undefined);
   }
 }

@@ -87,15 +87,17 @@ export class Windows implements SlotPart {
       ({ accumulator, at, value }) =>
         js`if (${value.state} !== ${ABSENT}) { ${accumulator.add(scope, at, value, time)} }`,
     );
+    const over = js`heap.floats[slot + ${this.at + OVER_MS}]`;
+    // The calls read their times anew, or V8 would allocate the variables for every record in case they are passed.
     return js`{
       const eventMs = ${time.first}, overMs = eventMs - ${this.aggregation.window.graceMs};
-      if (overMs > heap.floats[slot + ${this.at + OVER_MS}]) {
-        heap.floats[slot + ${this.at + OVER_MS}] = overMs;
-        if (overMs >= heap.floats[slot + ${this.at + FIRST_END_MS}]) ${windows}.closeUpTo(heap, slot, overMs);
+      if (overMs > ${over}) {
+        ${over} = overMs;
+        if (overMs >= heap.floats[slot + ${this.at + FIRST_END_MS}]) ${windows}.closeUpTo(heap, slot, ${over});
       }
       let pane = heap.ints[2 * slot + ${2 * this.at + LAST_PANE}];
       const intoMs = eventMs - heap.floats[pane + ${PANE_START_MS}];
-      if (pane === ${NULL} || intoMs < 0 || intoMs >= ${this.#paneMs}) pane = ${windows}.paneFor(store, slot, eventMs);
+      if (pane === ${NULL} || intoMs < 0 || intoMs >= ${this.#paneMs}) pane = ${windows}.paneFor(store, slot, ${time.first});
       if (pane > 0 && (${joinCode([js`false`, ...overflows], js` || `)})) pane = ${OVERFLOW};
       if (pane > 0) { ${inPieces(additions)} }
       else { ${refuse(js`pane`)} }

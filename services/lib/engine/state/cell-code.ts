@@ -30,7 +30,8 @@ export function writeCell(scope: Scope, type: ColumnType, at: Code, value: Cell)
       else if (${value.state} === ${BOXED}) ${store}(heap, ${at}, ${value.box}, 0, ${value.box}.length);
       else ${scope.value('clearText', clearText)}(heap, ${at});`;
   }
-  const first = js`heap.floats[${at}] = ${value.state} === ${ABSENT} ? NaN : ${value.first};`;
+  // `NaN` is a global that could hold anything until V8 has seen it read, so the other arm would be boxed.
+  const first = js`heap.floats[${at}] = ${value.state} === ${ABSENT} ? 0 / 0 : ${value.first};`;
   if (type === 'time') {
     return js`${first} heap.floats[${at} + 1] = ${value.state} === ${ABSENT} ? 0 : ${value.second};`;
   }

@@ -43,9 +43,7 @@ function packText(key: Int32Array, at: number, bytes: Buffer, start: number, end
     key[next++] = bytes[i] | (bytes[i + 1] << 8) | (bytes[i + 2] << 16) | (bytes[i + 3] << 24);
   }
   if (i === end) return next;
-  let rest = 0;
-  for (let last = end - 1; last >= i; last--) rest = (rest << 8) | bytes[last];
-  key[next] = rest;
+  key[next] = bytes[i] | (i + 1 < end ? bytes[i + 1] << 8 : 0) | (i + 2 < end ? bytes[i + 2] << 16 : 0);
   return next + 1;
 }
 

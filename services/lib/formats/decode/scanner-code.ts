@@ -3,20 +3,19 @@
  * decoder does. Every loop stops at a line feed, with which each run ends.
  */
 import { isUtf8 } from 'node:buffer';
-import { type Code, js, Scope } from '../../code.ts';
+import { type Code, joinCode, js, Scope } from '../../code.ts';
 import { inPieces, piecesOf } from '../../code-pieces.ts';
-import { DOT, LF, MINUS, SPACE, TAB, ZERO } from '../ascii.ts';
+import { DOT, LF, MINUS, SPACE, TAB } from '../ascii.ts';
 import { ABSENT, INLINE } from '../row.ts';
-import { MAX_TIME_MS } from '../time/calendar.ts';
 import { NANOS_PER_UNIT } from '../time/epoch.ts';
+import { epochCode, likeSample, miss } from './digit-code.ts';
 import type { FieldReader } from './field-reader.ts';
-import { EXACT_DIGITS, numberEnd, POWERS_OF_TEN } from './numbers.ts';
+import { numberEnd, scanFloat, scanInteger } from './numbers.ts';
 import type { Assembly, Scanner, SlotField } from './scanners.ts';
 import { BOOLEAN, NESTED, NO_TOKEN, NUMBER, type Stops, type Token, UNWANTED } from './tokens.ts';
 
-const miss = js`return -1;`;
-const LOCALS = js`const length = bytes.length; let at = start, from = 0, byte = 0;`;
-const MAX_MS_DIGITS = 15;
+const MAX_TEXT_WORDS = 4;
+const LOCALS = js`const length = bytes.length; let at = start, from = 0, byte = 0, seen = 0, word0 = 0, word1 = 0, word2 = 0;`;
 
 export function compileScanner(
   assembly: Assembly,
@@ -33,9 +32,7 @@ export function compileScanner(
   const steps = trail.slice(0, count).map((token, i) => {
     const users = fields.filter(({ names }) => names.includes(token.name));
     const isSole = users.length === 1 && users[0].names.length === 1;
-    const direct = isSole
-      ? directRead(scope, users[0].reader, token, line.toString('latin1', token.start, token.end))
-      : undefined;
+    const direct = isSole ? directRead(scope, users[0].reader, token, line) : undefined;
     if (direct) read.add(users[0]);
     const before = literal(line.subarray(trail[i - 1]?.end ?? start, token.start));
     return js`${before} ${direct ?? noteToken(scope, assembly, token)}`;
@@ -109,10 +106,22 @@ function literal(text: Buffer): Code {
   return js`if (at + ${length} > length ${tests}) ${miss} at += ${length};`;
 }
 
-function textCode(scope: Scope, { table, trims }: Stops, isWanted: boolean, each = js``): Code {
+/** Passes over text, by whole words as far as it is `expected` to go. It leaves the bits of all its bytes in `seen`. */
+function textCode(scope: Scope, { table, trims }: Stops, isWanted: boolean, expected: number): Code {
   const isPadding = (place: Code): Code => js`bytes[${place}] === ${SPACE} || bytes[${place}] === ${TAB}`;
+  const stops = scope.value('stops', table);
+  const words = Array.from({ length: Math.min(expected >> 2, MAX_TEXT_WORDS) }, () => {
+    const each = [0, 8, 16, 24].map((shift) => js`${stops}[(word0 >> ${shift}) & 255]`);
+    return js`
+      if (at + 4 > length) break words;
+      word0 = view.getInt32(at, true);
+      if ((${joinCode(each, js` | `)}) !== 0) break words;
+      seen |= word0; at += 4;`;
+  });
   return js`
-    for (from = at; ${scope.value('stops', table)}[(byte = bytes[at])] === 0; at++) { ${each} }
+    from = at; seen = 0;
+    words: { ${words} }
+    for (; ${stops}[(byte = bytes[at])] === 0; at++) seen |= byte;
     ${trims && isWanted ? js`if (at > from && (${isPadding(js`from`)} || ${isPadding(js`at - 1`)})) ${miss}` : js``}`;
 }
 
@@ -123,14 +132,14 @@ function booleanEnd(bytes: Buffer, view: DataView, at: number): number {
 }
 
 /** Passes over a value, and notes where it is if a field needs it. */
-function noteToken(scope: Scope, { tokenizer }: Assembly, { name, kind, stops }: Token): Code {
+function noteToken(scope: Scope, { tokenizer }: Assembly, { name, kind, stops, start, end }: Token): Code {
   const ends = {
     [NUMBER]: () => js`${scope.value('numberEnd', numberEnd)}(bytes, at, length)`,
     [BOOLEAN]: () => js`${scope.value('booleanEnd', booleanEnd)}(bytes, view, at)`,
     [NESTED]: () => js`${scope.value('tokenizer', tokenizer)}.skip(bytes, at)`,
   };
   const pass = stops
-    ? textCode(scope, stops, name !== UNWANTED)
+    ? textCode(scope, stops, name !== UNWANTED, end - start)
     : js`from = at; at = ${ends[kind as typeof NUMBER]()}; if (at < 0) ${miss}`;
   if (name === UNWANTED) return pass;
   return js`${pass} tokens.kinds[${name}] = ${kind}; tokens.starts[${name}] = from; tokens.ends[${name}] = at; tokens.texts[${name}] = undefined;`;
@@ -140,9 +149,10 @@ function noteToken(scope: Scope, { tokenizer }: Assembly, { name, kind, stops }:
 function directRead(
   scope: Scope,
   { field, index, style }: FieldReader,
-  { kind, stops }: Token,
-  sample: string,
+  { kind, stops, start, end }: Token,
+  line: Buffer,
 ): Code | undefined {
+  const sample = line.toString('latin1', start, end);
   if (field.missing.length > 0 || kind === NESTED || (kind === BOOLEAN) !== (field.type === 'boolean'))
     return undefined;
   const store = (first: Code, second?: Code): Code =>
@@ -156,11 +166,8 @@ function directRead(
     return js`from = at; at = ${scope.value('booleanEnd', booleanEnd)}(bytes, view, at); if (at < 0) ${miss} ${store(js`at - from === 4 ? 1 : 0`)}`;
   }
   if (field.type === 'string') {
-    const check = js`if (high >= 0x80 && !${scope.value('isUtf8', isUtf8)}(bytes.subarray(from, at))) ${miss}`;
-    return (
-      stops &&
-      orEmpty(js`let high = 0; ${textCode(scope, stops, true, js`high |= byte;`)} ${check} ${store(js`from`, js`at`)}`)
-    );
+    const check = js`if ((seen & 0x80808080) !== 0 && !${scope.value('isUtf8', isUtf8)}(bytes.subarray(from, at))) ${miss}`;
+    return stops && orEmpty(js`${textCode(scope, stops, true, end - start)} ${check} ${store(js`from`, js`at`)}`);
   }
   // A separator that a number could swallow.
   if (style.comma === 'always decimal' || stops?.table[DOT] || stops?.table[MINUS]) return undefined;
@@ -171,68 +178,9 @@ function directRead(
   }
   const isFloat = field.type === 'float';
   if (!(isFloat ? /^(-?\d+(\.\d+)?)?$/ : /^(-?\d{1,15})?$/).test(sample)) return undefined;
-  const digits = js`for (; (byte = bytes[at] - ${ZERO}) >>> 0 <= 9; at++) value = value * 10 + byte;`;
-  const whole = js`
-    const isNegative = bytes[at] === ${MINUS};
-    if (isNegative) at++;
-    let value = 0;
-    from = at;
-    ${digits}
-    if (at === from) ${miss}`;
-  if (!isFloat)
-    return orEmpty(js`${whole} if (at - from > ${EXACT_DIGITS}) ${miss} ${store(js`isNegative ? 0 - value : value`)}`);
-  return orEmpty(js`${whole}
-    let decimals = 0;
-    if (byte === ${DOT - ZERO}) {
-      const point = ++at;
-      ${digits}
-      decimals = at - point;
-      if (decimals === 0) ${miss}
-    }
-    const size = at - from <= ${EXACT_DIGITS} ? value / ${scope.value('powers', POWERS_OF_TEN)}[decimals] : +bytes.latin1Slice(from, at);
-    if (at - from > 300) ${miss}
-    ${store(js`isNegative ? -size : size`)}`);
-}
-
-/** Reads a time of exactly `width` digits, in units of this many nanoseconds. */
-function epochCode(width: number, nanosPerUnit: number, store: (ms: Code, nanos: Code) => Code): Code | undefined {
-  const fractionWidth = Math.max(0, Math.round(Math.log10(1e6 / nanosPerUnit)));
-  const wholeWidth = width - fractionWidth;
-  if (wholeWidth < 1 || wholeWidth > MAX_MS_DIGITS) return undefined;
-  const [whole, fraction] = [
-    fixedDigits(js`whole`, 0, wholeWidth),
-    fixedDigits(js`fraction`, wholeWidth, fractionWidth),
-  ];
-  return js`
-    if (at + ${width} >= length) ${miss}
-    let word = 0, wrong = 0, whole = 0, fraction = 0;
-    ${whole} ${fraction}
-    const ms = whole * ${Math.max(1, nanosPerUnit / 1e6)};
-    if ((wrong & 0xf0f0f0f0) !== 0 || ms > ${MAX_TIME_MS}) ${miss}
-    at += ${width};
-    ${store(js`ms`, js`fraction * ${fractionWidth > 0 ? nanosPerUnit : 0}`)}`;
-}
-
-/** Adds digits to `total`, up to four at a time. A byte that is no digit sets one of the high bits in `wrong`. */
-function fixedDigits(total: Code, offset: number, width: number): Code[] {
-  const lines: Code[] = [];
-  for (let done = 0; done < width; ) {
-    const count = width - done >= 4 ? 4 : width - done >= 2 ? 2 : 1;
-    const at = js`at + ${offset + done}`;
-    const load = {
-      4: js`view.getInt32(${at}) ^ 0x30303030`,
-      2: js`view.getUint16(${at}) ^ 0x3030`,
-      1: js`bytes[${at}] ^ 0x30`,
-    }[count];
-    const value = {
-      4: js`(word = ((word >> 8) & 0x000f000f) * 10 + (word & 0x000f000f), (word >> 16) * 100 + (word & 0xffff))`,
-      2: js`((word >> 8) * 10 + (word & 0xff))`,
-      1: js`word`,
-    }[count];
-    lines.push(
-      js`word = ${load}; wrong |= word | (word + 0x06060606); ${total} = ${total} * ${10 ** count} + ${value};`,
-    );
-    done += count;
-  }
-  return lines;
+  const read = scope.value('read', isFloat ? scanFloat : scanInteger);
+  const general = orEmpty(
+    js`if ((at = ${read}(bytes, at, numbers, ${2 * index})) < 0) ${miss} cells[${index}] = ${INLINE};`,
+  );
+  return likeSample(sample, line[end], store, general);
 }

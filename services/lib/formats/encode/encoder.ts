@@ -50,18 +50,14 @@ class Pen {
     return js`${this.literal('"')} ${code} ${this.literal('"')}`;
   }
 
-  value(
-    { type }: Column,
-    { state, first, second, box, bytes }: Cell,
-    table: Escapes,
-    truths = ['false', 'true'],
-  ): Code {
+  value({ type, cell, place }: Placed, table: Escapes, truths = ['false', 'true']): Code {
+    const { state, first, second, box, bytes } = cell;
     this.bytes += VALUE_BYTES;
-    if (type === 'float') return js`sink.number(${first});`;
-    if (type === 'time') return js`sink.time(${first}, ${second});`;
+    if (type === 'float') return js`sink.number(${place});`;
+    if (type === 'time') return js`sink.time(${place});`;
     if (type === 'boolean') return js`sink.ascii(${first} === 0 ? ${truths[0]} : ${truths[1]});`;
     if (type === 'integer')
-      return js`if (${state} === ${BOXED}) sink.ascii(String(${box})); else sink.number(${first});`;
+      return js`if (${state} === ${BOXED}) sink.ascii(String(${box})); else sink.number(${place});`;
     const rest = js`${this.scope.value('escapes', table)}, reserved`;
     return js`
       if (${state} === ${BOXED}) sink.text(${box}, 0, ${box}.length, ${rest});
@@ -69,13 +65,14 @@ class Pen {
   }
 }
 
-type Placed = Column & { readonly cell: Cell };
+/** `place` is the arguments by which the sink finds the cell's numbers. */
+type Placed = Column & { readonly cell: Cell; readonly place: Code };
 
 const ifPresent = ({ cell }: Placed, code: Code): Code => js`if (${cell.state} !== ${ABSENT}) { ${code} }`;
 
 function jsonRow(pen: Pen, stream: string, columns: readonly Placed[]): Code {
   const members = columns.map((column) => {
-    const value = pen.value(column, column.cell, column.type === 'json' ? NO_ESCAPES : JSON_ESCAPES);
+    const value = pen.value(column, column.type === 'json' ? NO_ESCAPES : JSON_ESCAPES);
     const quote = column.type === 'string' || column.type === 'time' ? '"' : '';
     return ifPresent(
       column,
@@ -87,7 +84,7 @@ function jsonRow(pen: Pen, stream: string, columns: readonly Placed[]): Code {
 
 function copyRow(pen: Pen, _stream: string, columns: readonly Placed[]): Code {
   const values = columns.map((column, i) => {
-    const value = ifPresent(column, pen.value(column, column.cell, COPY_ESCAPES, ['f', 't']));
+    const value = ifPresent(column, pen.value(column, COPY_ESCAPES, ['f', 't']));
     return js`${value} else { ${pen.literal('\\N')} } ${pen.literal(i === columns.length - 1 ? '\n' : '\t')}`;
   });
   return inPieces(values);
@@ -99,7 +96,7 @@ function influxRow(pen: Pen, stream: string, columns: readonly Placed[]): Code {
   const tags = columns
     .filter(({ role }) => role === 'key')
     .map((column) => {
-      const tag = js`${pen.literal(`,${nameOf(column)}`)} ${pen.value(column, column.cell, TAG_ESCAPES)}`;
+      const tag = js`${pen.literal(`,${nameOf(column)}`)} ${pen.value(column, TAG_ESCAPES)}`;
       // Line protocol has no empty tags.
       return ifPresent(
         column,
@@ -110,7 +107,7 @@ function influxRow(pen: Pen, stream: string, columns: readonly Placed[]): Code {
     .filter((column) => column.role !== 'key' && column !== time)
     .map((column) => {
       const { type, cell } = column;
-      const value = pen.value(column, cell, FIELD_ESCAPES);
+      const value = pen.value(column, FIELD_ESCAPES);
       const suffix = js`sink.ascii(${cell.state} === ${BOXED} && ${cell.box} > ${MAX_SIGNED} ? 'u' : 'i');`;
       const typed =
         type === 'integer'
@@ -121,9 +118,7 @@ function influxRow(pen: Pen, stream: string, columns: readonly Placed[]): Code {
       return ifPresent(column, js`sink.ascii(separator); separator = ','; ${pen.literal(nameOf(column))} ${typed}`);
     });
   pen.bytes += VALUE_BYTES;
-  const stamp =
-    time &&
-    ifPresent(time, js`${pen.literal(' ')} sink.nanosecondsSince1970(${time.cell.first}, ${time.cell.second});`);
+  const stamp = time && ifPresent(time, js`${pen.literal(' ')} sink.nanosecondsSince1970(${time.place});`);
   return js`
     let separator = ' ';
     ${pen.literal(escaped(stream, MEASUREMENT_ESCAPES))} ${inPieces([...tags, ...fields])}
@@ -145,7 +140,7 @@ export function compileWriter(
   const body = ROW_CODE[encoding](
     pen,
     name,
-    columns.map((column, i) => ({ ...column, cell: cellOf(row, i) })),
+    columns.map((column, i) => ({ ...column, cell: cellOf(row, i), place: js`numbers, ${2 * i}` })),
   );
   return pen.scope.run(js`
     const sink = ${pen.scope.value('sink', sink)}, reserved = ${pen.bytes};

@@ -1,11 +1,14 @@
 import { DAY_MS, KIB, MIB } from '../../limits.ts';
-import { DOT, MINUS, viewOf, ZERO } from '../ascii.ts';
+import { DOT, MINUS, viewOf } from '../ascii.ts';
 import { formatTime } from '../time/calendar.ts';
+import { writeFraction, writeSix, writeThree, writeTwo, writeWhole } from './digits.ts';
 
 const FIRST_BYTES = 4 * KIB;
 const KEPT_BYTES = 4 * MIB;
 const BILLION = 1e9;
 const DATE_BYTES = 11;
+const COLON = 0x3a;
+const UPPER_Z = 0x5a;
 
 /** For each byte, what to write in its place. Undefined for the byte itself. */
 export type Escapes = readonly (string | undefined)[];
@@ -14,7 +17,10 @@ export function escapes(replacement: (character: string) => string | undefined):
   return Array.from({ length: 256 }, (_, byte) => (byte < 0x80 ? replacement(String.fromCharCode(byte)) : undefined));
 }
 
-/** Rows being written. But for `text` and `ascii`, its writers rely on an earlier `reserve`. */
+/**
+ * Rows being written. But for `text`, its writers rely on an earlier `reserve`. They take a number by its place in an
+ * array, since V8 allocates a float to pass it to a function.
+ */
 export class Sink {
   bytes: Buffer = Buffer.allocUnsafe(FIRST_BYTES);
   view: DataView = viewOf(this.bytes);
@@ -60,73 +66,60 @@ export class Sink {
   }
 
   /** As JavaScript prints it. Readings mostly have a few decimals, and those need no string. */
-  number(value: number): void {
+  number(numbers: Float64Array, index: number): void {
+    const value = numbers[index];
     const size = Math.abs(value);
-    const millionths = Math.round(size * 1e6);
+    const millionths = Math.floor(size * 1e6 + 0.5);
     if (size >= BILLION || millionths / 1e6 !== size) {
-      this.ascii(String(value));
+      // `String` would keep each text in V8's cache of numbers, where it outlives a collection.
+      this.ascii(JSON.stringify(value));
       return;
     }
-    if (value < 0) this.bytes[this.length++] = MINUS;
-    const whole = Math.floor(size) | 0;
-    let width = 1;
-    for (let rest = whole; rest >= 10; rest = (rest / 10) | 0) width++;
-    this.digits(whole, width);
+    const { view } = this;
+    const whole = size | 0;
     const fraction = (millionths - whole * 1e6) | 0;
-    if (fraction === 0) return;
-    this.bytes[this.length++] = DOT;
-    this.digits(fraction, 6);
-    while (this.bytes[this.length - 1] === ZERO) this.length--;
-  }
-
-  digits(value: number, width: number): void {
-    const { bytes, length } = this;
-    for (let at = length + width - 1, rest = value; at >= length; at--) {
-      const tens = (rest / 10) | 0;
-      bytes[at] = ZERO + rest - 10 * tens;
-      rest = tens;
-    }
-    this.length += width;
+    view.setUint8(this.length, MINUS);
+    const end = writeWhole(view, this.length + +(value < 0), whole);
+    this.length = fraction === 0 ? end : writeFraction(view, end, fraction);
   }
 
   /** As `formatTime` gives it. */
-  time(ms: number, nanos: number): void {
+  time(numbers: Float64Array, index: number): void {
+    const ms = numbers[index];
+    const nanos = numbers[index + 1] | 0;
     const day = Math.floor(ms / DAY_MS);
     if (day !== this.#day && !this.#rememberDate(day)) {
       this.ascii(formatTime(ms, nanos));
       return;
     }
-    for (let i = 0; i < DATE_BYTES; i += 4) this.view.setInt32(this.length + i, this.#date.getInt32(i));
-    this.length += DATE_BYTES;
+    const { view, length } = this;
+    view.setFloat64(length, this.#date.getFloat64(0, true), true);
+    view.setInt32(length + 8, this.#date.getInt32(8, true), true);
     const intoDay = (ms - day * DAY_MS) | 0;
     const seconds = (intoDay / 1000) | 0;
-    this.#pair((seconds / 3600) | 0, ':');
-    this.#pair(((seconds / 60) | 0) % 60, ':');
-    this.#pair(seconds % 60, '.');
+    const minutes = (seconds / 60) | 0;
+    const hours = (minutes / 60) | 0;
     const millis = intoDay - 1000 * seconds;
-    const rest = nanos | 0;
-    if (millis === 0 && rest === 0) this.length--;
-    else this.digits(millis, 3);
-    if (rest % 1000 !== 0) this.digits(rest, 6);
-    else if (rest !== 0) this.digits((rest / 1000) | 0, 3);
-    this.ascii('Z');
+    let at = writeTwo(view, length + DATE_BYTES, hours, COLON);
+    at = writeTwo(view, at, minutes - 60 * hours, COLON);
+    at = writeTwo(view, at, seconds - 60 * minutes, DOT);
+    at = millis === 0 && nanos === 0 ? at - 1 : writeThree(view, at, millis);
+    if (nanos !== 0) at = writeSix(view, at, nanos) - (nanos % 1000 === 0 ? 3 : 0);
+    view.setUint8(at, UPPER_Z);
+    this.length = at + 1;
   }
 
-  nanosecondsSince1970(ms: number, nanos: number): void {
+  nanosecondsSince1970(numbers: Float64Array, index: number): void {
+    const ms = numbers[index];
+    const nanos = numbers[index + 1];
     if (ms <= 0) this.ascii(String(BigInt(ms) * 1_000_000n + BigInt(nanos)));
     else {
-      this.number(ms);
-      this.digits(nanos, 6);
+      const { view, length } = this;
+      const high = Math.floor(ms / 1e6) | 0;
+      const low = (ms - high * 1e6) | 0;
+      const at = high === 0 ? writeWhole(view, length, low) : writeSix(view, writeWhole(view, length, high), low);
+      this.length = writeSix(view, at, nanos | 0);
     }
-  }
-
-  #pair(value: number, then: string): void {
-    const { bytes, length } = this;
-    const tens = (value / 10) | 0;
-    bytes[length] = ZERO + tens;
-    bytes[length + 1] = ZERO + value - 10 * tens;
-    bytes[length + 2] = then.charCodeAt(0);
-    this.length += 3;
   }
 
   /** False for a year that has more than four digits or a sign. */
