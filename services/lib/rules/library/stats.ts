@@ -4,13 +4,10 @@ import { RuleError, spendSteps } from '../terms/rule-error.ts';
 import { isList, type Term } from '../terms/term.ts';
 import { BOOLEAN, FLOAT } from '../type.ts';
 import { gives, type Module } from './define.ts';
+import { MAX_SHORT_LENGTH, sortShort } from './short-sort.ts';
 
 /** Makes the median absolute deviation an estimate of the standard deviation. */
 const MAD_SCALE = 1.4826;
-/** Up to this many values, counting each one's rank beats a sort, whose branches cannot be foreseen. */
-const COUNTED_LENGTH = 32;
-const ranked = new Float64Array(COUNTED_LENGTH);
-const ranks = new Int32Array(COUNTED_LENGTH);
 
 /** Numbers to work on. One is reused, so that generated code can fill it from a history without making a list. */
 class Sample {
@@ -57,7 +54,13 @@ class Sample {
 
   hampel(x: number, k: number): boolean {
     const median = this.median();
-    return Math.abs(x - median) > k * MAD_SCALE * this.#deviationFrom(median);
+    const distance = Math.abs(x - median);
+    const scale = k * MAD_SCALE;
+    // An outlier is far out by the measure of at least half of the deviations. Counting them is cheaper than their median.
+    let votes = 0;
+    for (let i = 0; i < this.#length; i++) votes += +(distance > scale * Math.abs(this.#values[i] - median));
+    if (2 * votes < this.#length) return false;
+    return distance > scale * this.#deviationFrom(median);
   }
 
   /** Interpolates between the two nearest ranks. */
@@ -89,19 +92,8 @@ class Sample {
     this.#require(1);
     const values = this.#values;
     const length = this.#length;
-    if (length > COUNTED_LENGTH) return values.subarray(0, length).sort();
-    for (let i = 0; i < length; i++) {
-      const value = values[i];
-      let rank = i;
-      for (let j = 0; j < i; j++) {
-        const isAbove = +(ranked[j] > value);
-        ranks[j] += isAbove;
-        rank -= isAbove;
-      }
-      ranked[i] = value;
-      ranks[i] = rank;
-    }
-    for (let i = 0; i < length; i++) values[ranks[i]] = ranked[i];
+    if (length > MAX_SHORT_LENGTH) values.subarray(0, length).sort();
+    else sortShort(values, length);
     return values;
   }
 
