@@ -105,6 +105,18 @@ test.each([
   expect(spell(collector.of(prefix))).toEqual(exactly(sent));
 });
 
+test('a sender that closes without waiting for answers has all its requests taken', async () => {
+  const sent = readings('hasty', 1, 1, 2);
+  const { socket, send } = await open();
+  collector.halt();
+  send(plain(jsonLine(sent[0])));
+  await sleep(20);
+  socket.end(plain(jsonLine(sent[1])));
+  await sleep(20);
+  collector.resume();
+  expect(spell(await collector.awaitRows('hasty', 2))).toEqual(exactly(sent));
+});
+
 test.each([
   ['two lengths', 'Content-Length: 1\r\n', 400],
   ['a length and chunks', 'Transfer-Encoding: chunked\r\n', 400],

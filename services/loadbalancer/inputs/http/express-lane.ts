@@ -84,9 +84,11 @@ class Connection {
   handOver(): void {
     const socket = this.#socket.pause();
     this.#mustLeave = true;
+    // Back in the socket, these bytes keep its end from being announced before they are read.
+    if (this.#unread) socket.unshift(this.#unread);
+    this.#unread = undefined;
     if (this.#state === 'answering' || !this.#lane.connections.delete(this)) return;
     socket.off('data', this.#onData).off('end', this.#onEnd).off('close', this.#onClose).off('error', this.#onClose);
-    if (this.#unread) socket.unshift(this.#unread);
     this.#lane.events.handOver(socket);
     socket.resume();
   }
