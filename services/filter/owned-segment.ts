@@ -11,7 +11,8 @@ import type {
 import type { Assignment } from '../lib/cluster/plan.ts';
 import { Rate } from '../lib/cluster/rate.ts';
 import { type Block, standing } from '../lib/formats/block.ts';
-import { MIN_LOG_BYTES, MINUTE_MS } from '../lib/limits.ts';
+import { MINUTE_MS } from '../lib/limits.ts';
+import { logAllowance } from './log-allowance.ts';
 import { Replica } from './replica.ts';
 import type { SegmentName, SegmentState } from './segment-state.ts';
 
@@ -154,7 +155,7 @@ export class OwnedSegment<Sender> {
     const entries = this.#unsent.splice(0);
     const hasNews = entries.length > 0 || epoch !== this.#told.epoch || (thorough && written !== this.#told.written);
     this.#logBytes += this.#unsentBytes;
-    const mustTrim = this.#logBytes > Math.max(MIN_LOG_BYTES, this.#snapshotBytes);
+    const mustTrim = this.#logBytes > logAllowance(this.name.segment, this.#snapshotBytes);
     const { segment } = this.name;
     let snapshot: Buffer | undefined;
     for (const [id, peer] of this.#peers) {

@@ -239,7 +239,7 @@ export const MAX_MEMBER_CONNECTIONS = 4096;
 export const CHUNK_BYTES = 256 * KIB;
 /** A loadbalancer pushes back while this much of one rule set's input is unacknowledged. */
 export const WINDOW_BYTES = 8 * MIB;
-/** A peer's log is replaced by a snapshot once it is this long, and longer than the snapshot. */
+/** A peer's log that is shorter than this is never replaced by a snapshot. */
 export const MIN_LOG_BYTES = 8 * KIB;
 
 /** What one segment remembers in order to count repeats once. */

@@ -52,7 +52,8 @@ export async function growth() {
 /** The resident memory of both nodes, once they have rested after the same load on this many keys. */
 async function nodeMemory(sensors) {
   const port = await freePort();
-  const count = 3 * KEYS;
+  // Enough for the peers' logs to have been replaced more than once.
+  const count = 6 * KEYS;
   const setUp = { rules: ruleFile('benchmark', onPort('tcp', port)), answer: rightAnswer(count, { sensors }) };
   const input = inputFile(count, 'influx', sensors);
   return withCluster(setUp, async (cluster) => {
