@@ -16,6 +16,7 @@ export class FileSink implements Sink {
   readonly #path: string;
   readonly #context: SinkContext;
   #sizeLeft = 0;
+  #closed: Promise<void> = Promise.resolve();
 
   constructor(path: string, context: SinkContext) {
     this.#path = path;
@@ -30,7 +31,8 @@ export class FileSink implements Sink {
     const bytes = bytesFor(parcels, this.#context);
     const file = await this.#open();
     try {
-      const stats = await file.stat();
+      // Each trip to the thread pool waits for a turn of a busy event loop, and senders wait for the write.
+      const stats = fstatSync(file.fd);
       const size = stats.isFile() && stats.size !== this.#sizeLeft ? await this.#mend(file) : stats.size;
       this.#context.signal.throwIfAborted();
       let done = 0;
@@ -45,11 +47,14 @@ export class FileSink implements Sink {
       this.#sizeLeft = size + done;
       return ALL_TAKEN;
     } finally {
-      await file.close();
+      // The rows are safe or refused by now, whatever this says.
+      this.#closed = file.close().catch(() => {});
     }
   }
 
-  async close(): Promise<void> {}
+  close(): Promise<void> {
+    return this.#closed;
+  }
 
   async #open(): Promise<FileHandle> {
     try {
