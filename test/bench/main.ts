@@ -2,8 +2,9 @@
 import { cpus } from 'node:os';
 import { ceilings } from './ceilings.ts';
 import { growth, memory } from './growth.ts';
+import { watchStolenTime } from './measure.ts';
 import { latency, singleRecords } from './messages.ts';
-import { ROUNDS } from './results.ts';
+import { ROUNDS, report } from './results.ts';
 import { scale } from './scale.ts';
 import { stalls } from './stalls.ts';
 import { besidePeers, formatsAndRules } from './throughput.ts';
@@ -31,7 +32,9 @@ console.log(
 );
 for (const name of chosen) {
   try {
+    const stolen = watchStolenTime();
     await SECTIONS[name]();
+    report('(time that the host withheld meanwhile)', [stolen()], 'share');
   } catch (error) {
     console.error(`  ${name} failed: ${error.message}`);
     process.exitCode = 1;

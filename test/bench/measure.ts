@@ -14,6 +14,16 @@ export function cpuSeconds(pids) {
   return pids.reduce((ticks, pid) => ticks + ticksOf(pid), 0) / TICKS_PER_SECOND;
 }
 
+/** Gives a function that tells what share of the cores' time a virtual machine's host has withheld since this call. */
+export function watchStolenTime() {
+  const read = () => readFileSync('/proc/stat', 'utf8').split(/\s+/, 9).slice(1).map(Number);
+  const before = read();
+  return () => {
+    const ticks = read().map((now, i) => now - before[i]);
+    return ticks.at(-1) / ticks.reduce((a, b) => a + b);
+  };
+}
+
 /** `VmHWM` is the peak of resident memory, and `VmRSS` its present size. */
 export function memoryMib(pid, kind = 'VmHWM') {
   return Number(new RegExp(`${kind}:\\s*(\\d+)`).exec(readFileSync(`/proc/${pid}/status`, 'utf8'))[1]) / 1024;

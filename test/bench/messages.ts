@@ -10,8 +10,9 @@ import { openHttp, paced, requestBodies, sendOverHttp, sendOverUdp } from './sen
 import { costOf, withCluster } from './subjects.ts';
 import { onPort, rightAnswer, ruleFile, SENSORS } from './workload.ts';
 
-const COUNT = 200_000;
-const WARM_UP = 80_000;
+const COUNT = 450_000;
+/** V8 compiles for about this long. Telegraf has no need of it. */
+const WARM_UP = 300_000;
 const DATAGRAMS_PER_SECOND = 30_000;
 const PUBLICATIONS_AT_ONCE = 5000;
 const PUBLICATIONS_PER_SECOND = 15_000;
@@ -81,7 +82,7 @@ function throughStdf({ edit, args, send }) {
   });
 }
 
-const throughTelegraf = ({ plugin, send }) => telegraf(plugin, COUNT, () => send(0, COUNT));
+const throughTelegraf = ({ plugin, send }) => telegraf(plugin, COUNT - WARM_UP, () => send(0, COUNT - WARM_UP));
 
 export async function singleRecords() {
   heading('Records per CPU-second, with one record in each message');

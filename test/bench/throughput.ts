@@ -12,7 +12,7 @@ const LARGE = 16_000_000;
 /** What is spent on the first records is left out as start-up, for every contender. */
 const WARM_UP = 6_000_000;
 const FOR_TELEGRAF = 500_000;
-const SIZES_OF_OTHERS = [1_000_000, 5_000_000];
+const SIZES_OF_OTHERS = [2_000_000, 8_000_000];
 const REQUEST_RECORDS = 5000;
 const HTTP_LANES = 16;
 

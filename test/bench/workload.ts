@@ -1,4 +1,5 @@
 /** The readings that every benchmark uses, in each format, and the right answer for them, worked out without STDF. */
+import { execFileSync } from 'node:child_process';
 import { closeSync, createReadStream, existsSync, openSync, readFileSync, writeFileSync, writeSync } from 'node:fs';
 import { join } from 'node:path';
 import { createInterface } from 'node:readline';
@@ -85,9 +86,15 @@ export const FORMATS = {
   },
 };
 
+/** The kernel may have dropped a file from memory since it was written, and then its first reader would pay for the disk. */
+function cached(path) {
+  execFileSync('cat', [path], { stdio: 'ignore' });
+  return path;
+}
+
 export function inputFile(count, format = 'influx', sensors = SENSORS) {
   const path = join(scratch.path, `${format}-${count}-${sensors}`);
-  if (existsSync(path)) return path;
+  if (existsSync(path)) return cached(path);
   const file = openSync(path, 'w');
   let text = FORMATS[format].header ?? '';
   for (const reading of readings(count, sensors)) {
