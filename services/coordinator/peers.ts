@@ -3,9 +3,12 @@ import { best } from '../lib/cluster/totals.ts';
 import { MAX_MOVING_SEGMENTS } from '../lib/limits.ts';
 import { Census, type Nodes, type NodeView, staying } from './node-view.ts';
 
+/** An owner's peers share its load if it dies. But each costs it messages, which must not grow with the cluster. */
+const PEERS_OF_ONE_OWNER = 2;
+
 /**
  * Gives every segment one peer: on another host if possible, in equal shares, and with each owner's segments spread
- * over many peers, so that they share its load if it dies. A peer is dropped only once its successor is filled.
+ * over the few nodes that follow it in a ring. A peer is dropped only once its successor is filled.
  */
 export function choosePeers(before: readonly Assignment[], nodes: Nodes, epoch: number): Assignment[] {
   const candidates = staying(nodes);
@@ -15,6 +18,9 @@ export function choosePeers(before: readonly Assignment[], nodes: Nodes, epoch: 
   const ownersAreMoving = before.some(({ target, owner }) => target !== '' || nodes.get(owner)?.leaving);
   let room = MAX_MOVING_SEGMENTS - before.filter(({ peers }) => peers.length > 1).length;
   const hasManyHosts = candidates.some(({ host }) => host !== candidates[0].host);
+  const ring = new Map(candidates.map((node, place) => [node, place]));
+  const stepsBetween = (from: NodeView, to: NodeView): number =>
+    ((ring.get(to) ?? 0) - (ring.get(from) ?? 0) + ring.size) % ring.size;
   const smallestShare = (): number => Math.min(...candidates.map(({ id }) => shares.of(id)));
   let least = smallestShare();
 
@@ -34,7 +40,11 @@ export function choosePeers(before: readonly Assignment[], nodes: Nodes, epoch: 
 
     const sharesHost = (node: NodeView): number => Number(node.host === owner.host);
     const others = candidates.filter((node) => node !== owner);
-    const choice = best(others, (node) => [sharesHost(node), shares.of(node.id), pairs.of(owner.id + node.id)]);
+    const choice = best(others, (node) => {
+      const steps = stepsBetween(owner, node);
+      const isFar = Number(steps > PEERS_OF_ONE_OWNER);
+      return [sharesHost(node), shares.of(node.id), isFar, pairs.of(owner.id + node.id), steps];
+    });
     if (choice === undefined)
       return peer?.leaving && !owner.leaving ? { ...withPeers([]), droppedEpoch: epoch } : assignment;
     if (peer !== undefined) {

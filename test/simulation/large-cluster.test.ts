@@ -37,13 +37,13 @@ function joinNode(coordinator, clock, id, delayMs, plans) {
   };
 }
 
-test('hundreds of nodes that answer one after another settle evenly, in few plans', async () => {
+async function startCluster(nodes, segments) {
   const timeline = new Timeline();
   const now = () => timeline.nowMs;
   const clock = { elapsedMs: now, wallMs: () => 1 + Math.floor(now()), after: timeline.after.bind(timeline) };
   const coordinator = new Coordinator(
     { clock, log: silentLog, network: undefined },
-    { cluster: 'fake', segments: SEGMENTS, expectedNodes: NODES, operated: false, vet: async () => undefined },
+    { cluster: 'fake', segments, expectedNodes: nodes, operated: false, vet: async () => undefined },
   );
   await coordinator.propose({
     name: 'default',
@@ -56,10 +56,26 @@ test('hundreds of nodes that answer one after another settle evenly, in few plan
     revision: '1',
   });
   const plans = new Set();
-  const kills = Array.from({ length: NODES }, (_, i) => joinNode(coordinator, clock, `node-${i}`, i, plans));
-  const outcome = () => {
+  const kills = Array.from({ length: nodes }, (_, i) => joinNode(coordinator, clock, `node-${i}`, i, plans));
+  const settle = () => {
     timeline.run(4000);
-    const [{ state, settled, nodes }] = coordinator.status().ruleSets;
+    return coordinator.status().ruleSets[0];
+  };
+  return { plans, kills, settle };
+}
+
+test('the copies of one owner lie in equal parts on two nodes, however many there are', async () => {
+  const { nodes } = (await startCluster(8, 128)).settle();
+  for (const { segments } of nodes) {
+    const copied = nodes.map(({ peerSegments }) => peerSegments.filter((each) => segments.includes(each)).length);
+    expect(copied.filter((count) => count > 0)).toEqual([8, 8]);
+  }
+});
+
+test('hundreds of nodes that answer one after another settle evenly, in few plans', async () => {
+  const { plans, kills, settle } = await startCluster(NODES, SEGMENTS);
+  const outcome = () => {
+    const { state, settled, nodes } = settle();
     const sizes = (list) => [...new Set(nodes.map((node) => node[list].length))].sort();
     return { state, settled, nodes: nodes.length, owned: sizes('segments'), copied: sizes('peerSegments') };
   };
