@@ -13,6 +13,7 @@ import type { LinkContext } from '../lib/cluster/gossip.ts';
 import { BlockPacker, bytesOf } from '../lib/cluster/packed-blocks.ts';
 import type { Plan, Program } from '../lib/cluster/plan.ts';
 import { Uplinks } from '../lib/cluster/uplinks.ts';
+import { Alarm } from '../lib/cluster/world.ts';
 import type { Block } from '../lib/formats/block.ts';
 import { HEARTBEAT_TICKS } from '../lib/limits.ts';
 import type { Holdings } from './holdings.ts';
@@ -41,9 +42,11 @@ export class Pipeline {
   readonly #forwarders: Uplinks<'Forward'>;
   readonly #packers = new Map<string, BlockPacker>();
   readonly #listening = new WeakSet<Loadbalancer>();
-  readonly #appends = new Batches<string, Append>((peer, appends) => this.#peers.send(peer, { appends }));
+  readonly #appends = new Batches<string, Append>((peer, appends) => this.#sendAppends(peer, appends));
   readonly #blocks = new Batches<string, Block>((node, blocks) => this.#sendBlocks(node, blocks));
   readonly #acks = new Batches<Loadbalancer, ChunkAck>((link, acks) => link.send({ acks }));
+  /** A message costs as much as hundreds of records. So all that came in one turn of the event loop is answered at once. */
+  readonly #flushSoon: Alarm;
   readonly #outbox: Outbox<Loadbalancer> = {
     reaches: (peer) => this.#peers.isOpen(peer),
     append: (peer, append, bytes) => this.#appends.add(peer, append, bytes),
@@ -55,16 +58,21 @@ export class Pipeline {
     this.#context = context;
     this.#holdings = holdings;
     this.#events = events;
+    this.#flushSoon = new Alarm(context.clock, () => this.#flush());
     this.ingest = new Downlinks(context, { acks: [] }, (link, chunks) => this.#takeChunks(link, chunks));
     this.replicate = new Downlinks(context, { confirmations: [] }, (link, appends) => this.#keep(link, appends));
     this.#peers = new Uplinks(context, 'Replicate', {
       heartbeat: () => ({ appends: [] }),
-      opened: (peer) => this.advanceAll((segment) => segment.peerConnected(peer)),
+      opened: (peer) => {
+        this.#appends.drop(peer);
+        this.advanceAll((segment) => segment.peerConnected(peer));
+      },
       message: (peer, confirmations) => this.#confirm(peer, confirmations),
     });
     this.#forwarders = new Uplinks(context, 'Forward', {
       heartbeat: () => ({ layouts: [], blocks: [] }),
       opened: (node) => {
+        this.#blocks.drop(node);
         this.#packers.set(node, new BlockPacker());
         this.advanceAll((segment) => segment.forwarder === node && segment.forwardTo(node));
       },
@@ -107,6 +115,7 @@ export class Pipeline {
   }
 
   close(): void {
+    this.#flush();
     this.connect(undefined);
     this.ingest.closeAll();
     this.replicate.closeAll();
@@ -124,7 +133,7 @@ export class Pipeline {
       segment.take(link, delivery);
       this.#advance(segment);
     }
-    this.#flush();
+    this.#flushSoon.within(0);
   }
 
   #keep(link: Downlink<'Replicate'>, { appends }: Appends): void {
@@ -154,7 +163,7 @@ export class Pipeline {
         this.#events.news();
       this.#advance(segment);
     }
-    this.#flush();
+    this.#flushSoon.within(0);
   }
 
   #markWritten({ acks }: BlockAcks): void {
@@ -171,7 +180,7 @@ export class Pipeline {
         this.#events.news();
       }
     }
-    this.#flush();
+    this.#flushSoon.within(0);
   }
 
   #advance(segment: Segment, thorough = false): void {
@@ -191,12 +200,18 @@ export class Pipeline {
     return this.#forwarders.isOpen(appointed);
   }
 
+  /** What was gathered for a stream that has broken since must not go first on the next one. */
+  #sendAppends(peer: string, appends: readonly Append[]): void {
+    if (this.#peers.isOpen(peer)) this.#peers.send(peer, { appends });
+  }
+
   #sendBlocks(node: string, blocks: readonly Block[]): void {
     const packer = this.#packers.get(node);
-    if (packer) this.#forwarders.send(node, packer.pack(blocks));
+    if (packer && this.#forwarders.isOpen(node)) this.#forwarders.send(node, packer.pack(blocks));
   }
 
   #flush(): void {
+    this.#flushSoon.cancel();
     this.#appends.flush();
     this.#blocks.flush();
     this.#acks.flush();

@@ -22,6 +22,10 @@ export class Batches<Receiver, Item> {
     this.#send(receiver, batch.items.splice(0));
   }
 
+  drop(receiver: Receiver): void {
+    this.#open.delete(receiver);
+  }
+
   flush(): void {
     for (const [receiver, batch] of this.#open) this.#send(receiver, batch.items.splice(0));
     this.#open.clear();
