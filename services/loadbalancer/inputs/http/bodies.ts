@@ -2,6 +2,8 @@ import type { IncomingMessage } from 'node:http';
 import { promisify } from 'node:util';
 import { unzip } from 'node:zlib';
 import { KIB, MAX_HELD_REQUEST_BYTES, MAX_REQUEST_BYTES, MIB } from '../../../lib/limits.ts';
+import { borrow } from '../../../lib/runtime/buffer-pool.ts';
+import { noteBuffers } from '../../../lib/runtime/sweeper.ts';
 import { messageOf } from '../../../lib/user-error.ts';
 import { Refusal } from './answers.ts';
 import type { Request } from './request.ts';
@@ -14,6 +16,14 @@ const GZIP_MAGIC = 0x1f8b08;
 const UNZIP_STEP_BYTES = 256 * KIB;
 
 type OnBody = (body: Buffer | Refusal) => void;
+
+/** The queue gives it back once its records are safe. */
+function joined(pieces: readonly Buffer[], size: number): Buffer {
+  const body = borrow(size);
+  let at = 0;
+  for (const piece of pieces) at += piece.copy(body, at);
+  return body;
+}
 
 /** Reads and unzips requests' bodies, within one bound on the memory of them all. */
 export class Bodies {
@@ -61,6 +71,7 @@ export class Bodies {
     request.on('data', (piece: Buffer) => {
       if (pieces === undefined) return;
       pieces.push(piece);
+      noteBuffers(piece.length);
       size += piece.length;
       this.#heldBytes += piece.length;
       if (size > MAX_REQUEST_BYTES) fail(TOO_LARGE);
@@ -69,7 +80,7 @@ export class Bodies {
     request.on('error', () => fail(BROKEN));
     request.on('end', () => {
       if (pieces === undefined) return;
-      const body = pieces.length === 1 ? pieces[0] : Buffer.concat(pieces, size);
+      const body = pieces.length === 1 ? pieces[0] : joined(pieces, size);
       pieces = undefined;
       this.#unpack(body, isZipped, onBody);
     });

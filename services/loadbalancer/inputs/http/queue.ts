@@ -1,5 +1,6 @@
 import type { Source } from '../../../lib/formats/run.ts';
 import { ANSWER_MS_PER_MIB, MIB, ROOM_WAIT_MS } from '../../../lib/limits.ts';
+import { giveBack } from '../../../lib/runtime/buffer-pool.ts';
 import { messageOf, UserError } from '../../../lib/user-error.ts';
 import type { Door, Identity, Receipt } from '../../gateway.ts';
 import { joinReceipts } from '../../ticket.ts';
@@ -91,6 +92,7 @@ export class RequestQueue {
     const onSafe = (fresh: Receipt): void => {
       const receipt = earlier ? joinReceipts(earlier.receipt, fresh) : fresh;
       if (this.#taken.delete(submission)) {
+        giveBack(body);
         submission.answer(receipt);
         return;
       }
