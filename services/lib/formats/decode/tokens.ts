@@ -28,9 +28,9 @@ export interface Stops {
 }
 
 export function stopsAt(characters: string, { trims = false, controls = false } = {}): Stops {
-  const stops = Buffer.from(`${characters}\r\n`);
+  const stops = new Set(Buffer.from(`${characters}\r\n`));
   return {
-    table: Uint8Array.from({ length: 256 }, (_, byte) => Number(stops.includes(byte) || (controls && byte < 0x20))),
+    table: Uint8Array.from({ length: 256 }, (_, byte) => Number(stops.has(byte) || (controls && byte < 0x20))),
     trims,
   };
 }
