@@ -39,14 +39,14 @@ export async function growth() {
   }
 
   heading('The start of stdf run');
-  const args = [STDF, 'run', ruleFile('benchmark'), inputFile(10)];
-  const start = () => {
+  const start = (args) => () => {
     const startMs = performance.now();
     if (spawnSync(process.execPath, args).status !== 0) throw new Error('stdf run failed');
     return performance.now() - startMs;
   };
-  await inRounds({ start }, 11);
+  await inRounds({ start: start([STDF, 'run', ruleFile('benchmark'), inputFile(10)]), node: start(['-e', '']) }, 11);
   report('on a tiny file', figure('start'), 'ms', under(300));
+  report('Node with nothing to do', figure('node'), 'ms');
 }
 
 /** The resident memory of both nodes, once they have rested after the same load on this many keys. */

@@ -1,21 +1,36 @@
 /** Throughput against the number of nodes, each capped to a small share of a core so that eight fit on two. */
 import { deepStrictEqual } from 'node:assert';
-import { existsSync, mkdirSync, readFileSync, rmdirSync, statSync, writeFileSync } from 'node:fs';
+import {
+  closeSync,
+  existsSync,
+  mkdirSync,
+  openSync,
+  readFileSync,
+  readSync,
+  rmdirSync,
+  rmSync,
+  statSync,
+  writeFileSync,
+} from 'node:fs';
 import { join } from 'node:path';
-import { freePort } from '../support/processes.ts';
+import { freePort, until } from '../support/processes.ts';
 import { startSite } from '../support/site.ts';
-import { atLeast, figure, heading, inRounds, ratio, report } from './results.ts';
+import { atLeast, figure, heading, inRounds, median, ratio, report } from './results.ts';
 import { sendOverTcp } from './senders.ts';
-import { OUTPUT, toFile } from './subjects.ts';
-import { digestOf, inputFile, onPort, rightAnswer, ruleFile } from './workload.ts';
+import { digestOf, inputFile, onPort, rightAnswer, ruleFile, scratch } from './workload.ts';
 
 const SHARE = 0.125;
-const PERIOD_US = 20_000;
-/** Enough that keys spread evenly over the segments. */
-const SENSORS = 20_000;
-/** For each node: first uncapped, to warm it up, and then measured. */
-const WARM_UP_RECORDS = 600_000;
-const MEASURED_RECORDS = 400_000;
+/** As in Kubernetes. */
+const PERIOD_US = 100_000;
+const NODES_PER_LOADBALANCER = 2;
+/** Each loadbalancer gets its share of the sensors under names of its own. */
+const SENSOR_SETS = ['influx', 't', 'u', 'v'];
+const SENSORS = 8000;
+/** For each loadbalancer: first with the nodes uncapped, to warm them up, and then measured. */
+const WARM_UP_RECORDS = 4_000_000;
+const SMALL_BATCHES = 800;
+const SMALL_BATCH_BYTES = 100_000;
+const MEASURED_RECORDS = 2_000_000;
 const SIZES = [2, 4, 8];
 
 /** Puts a process in a control group of its own, and gives the function that takes it out again. */
@@ -43,36 +58,75 @@ function withoutRepeats(path) {
   return path;
 }
 
-async function throughputOf(nodes) {
-  const port = await freePort();
-  const warmUp = nodes * WARM_UP_RECORDS;
-  const total = warmUp + nodes * MEASURED_RECORDS;
-  const input = inputFile(total, 'influx', SENSORS);
-  const { size } = statSync(inputFile(warmUp, 'influx', SENSORS));
-  const args = ['--to', toFile.open(), '--forwarders', nodes, '--max-load', '100%'];
+/** V8 compiles what has run often. Large batches make so few messages that their code would take many minutes. */
+async function warmUp(port, input, end, ip) {
+  const file = openSync(input);
+  const probe = Buffer.alloc(200);
+  let start = 0;
+  for (let i = 0; i < SMALL_BATCHES; i++) {
+    readSync(file, probe, { position: start + SMALL_BATCH_BYTES });
+    const lineEnd = start + SMALL_BATCH_BYTES + probe.indexOf('\n');
+    await sendOverTcp(port, input, { start, end: lineEnd }, ip);
+    start = lineEnd + 1;
+  }
+  closeSync(file);
+  await sendOverTcp(port, input, { start, end: end - 1 }, ip);
+}
+
+async function openCluster(nodes, index, doors, sensors) {
+  const [port, output] = [await freePort(), join(scratch.path, `cluster-${index}.jsonl`)];
+  rmSync(output, { force: true });
   const site = await startSite({
     rules: ruleFile('benchmark', onPort('tcp', port)),
-    args,
+    args: ['--to', `file:${output}`, '--forwarders', nodes, '--max-load', '100%'],
     nodes,
+    loadbalancers: 0,
     env: { STDF_DRAIN_SECONDS: '8' },
   });
+  for (const { ip } of doors) await site.addLoadbalancer(ip);
+  const isOpen = ({ inputs }) => inputs.some(({ kind, error }) => kind === 'tcp' && !error);
+  return {
+    site,
+    async ready() {
+      await site.whole(nodes);
+      await until('every port', async () => (await site.status()).loadbalancers.filter(isOpen).length === doors.length);
+    },
+    feed: (range) => Promise.all(doors.map(({ input, ip }) => sendOverTcp(port, input, range, ip))),
+    warmUp: (end) => Promise.all(doors.map(({ input, ip }) => warmUp(port, input, end, ip))),
+    async check() {
+      const ofOneSet = Object.entries(rightAnswer(WARM_UP_RECORDS + MEASURED_RECORDS, { sensors }));
+      const answer = Object.fromEntries(ofOneSet.map(([name, sum]) => [name, sum * doors.length]));
+      deepStrictEqual(await digestOf(withoutRepeats(output)), answer, "the cluster's output is wrong");
+    },
+  };
+}
+
+/** Nodes that share a core spoil each other's caches. So smaller clusters run side by side, as many nodes in all. */
+async function throughputOf(nodes) {
+  const sets = SENSOR_SETS.slice(0, nodes / NODES_PER_LOADBALANCER);
+  const sensors = SENSORS / sets.length;
+  const { size } = statSync(inputFile(WARM_UP_RECORDS, 'influx', sensors));
+  const doors = sets.map((set, i) => ({
+    input: inputFile(WARM_UP_RECORDS + MEASURED_RECORDS, set, sensors),
+    ip: `127.0.0.${i + 1}`,
+  }));
+  const clusters = [];
+  const inEach = (action) => Promise.all(clusters.map(action));
   try {
-    await site.whole(nodes);
-    await sendOverTcp(port, input, { end: size - 1 });
-    await site.whole(nodes);
-    const releases = site.all('node').map((node) => cap(node.pid));
+    while (clusters.length < SIZES.at(-1) / nodes)
+      clusters.push(await openCluster(nodes, clusters.length, doors, sensors));
+    await inEach(({ ready }) => ready());
+    await inEach((cluster) => cluster.warmUp(size));
+    await inEach(({ ready }) => ready());
+    const releases = clusters.flatMap(({ site }) => site.all('node').map((node) => cap(node.pid)));
     const startMs = performance.now();
-    await sendOverTcp(port, input, { start: size }).finally(() => releases.map((release) => release()));
-    const perSecond = (1000 * (total - warmUp)) / (performance.now() - startMs);
-    await site.drain();
-    deepStrictEqual(
-      await digestOf(withoutRepeats(OUTPUT)),
-      rightAnswer(total, { sensors: SENSORS }),
-      "the cluster's output is wrong",
-    );
-    return perSecond;
+    const measure = ({ feed }) => feed({ start: size }).then(() => performance.now() - startMs);
+    const timesMs = await inEach(measure).finally(() => releases.map((release) => release()));
+    await inEach(({ site }) => site.drain());
+    for (const { check } of clusters) await check();
+    return (1000 * MEASURED_RECORDS * doors.length) / median(timesMs);
   } finally {
-    await site.kill();
+    await inEach(({ site }) => site.kill());
   }
 }
 

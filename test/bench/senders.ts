@@ -7,8 +7,8 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { lineOf, readings, SENSORS } from './workload.ts';
 
 /** Resolves when the receiver closes, which STDF does once the records are safe. */
-export async function sendOverTcp(port, path, range = {}) {
-  const socket = connect({ port, host: '127.0.0.1' });
+export async function sendOverTcp(port, path, range = {}, host = '127.0.0.1') {
+  const socket = connect({ port, host });
   createReadStream(path, { highWaterMark: 1 << 20, ...range })
     .pipe(socket)
     .resume();

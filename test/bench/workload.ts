@@ -58,6 +58,10 @@ const NANOSECOND_FIELDS =
 /** How each is written, and what the rules' `data` form says of it. */
 export const FORMATS = {
   influx: { write: (reading) => lineOf(reading) },
+  /** Three more sets of sensors, with the same readings under other names. */
+  ...Object.fromEntries(
+    [...'tuv'].map((letter) => [letter, { write: (reading) => lineOf(reading).replace('=s', `=${letter}`) }]),
+  ),
   long: { write: (reading) => lineOf(reading, `,note="${'x'.repeat(650)}"`) },
   json: {
     data: `format => json, ${NANOSECOND_FIELDS}`,

@@ -55,8 +55,9 @@ export async function startSite({ rules, args = [], nodes = 2, loadbalancers = 1
     port,
     all: (role) => members.filter((member) => member.role === role),
     addNode: () => add('node', ({ name, httpPort }) => [...join, '--host-name', name, '--metrics', httpPort]),
-    addLoadbalancer: () =>
-      add('loadbalancer', ({ host, httpPort }) => [...join, '--listen', host.ip, '--http', httpPort]),
+    /** Several on one host can have the same TCP port if each has its own loopback address. */
+    addLoadbalancer: (ip = undefined) =>
+      add('loadbalancer', ({ host, httpPort }) => [...join, '--listen', ip ?? host.ip, '--http', httpPort]),
     log: () =>
       members
         .flatMap((member) => (member.pastLog + member.process.stderr).split('\n'))
