@@ -37,13 +37,23 @@ export async function growth() {
     report(`${name}: time`, grown('cpuSeconds'), 'times', under(10));
     report(`${name}: memory`, grown('peakMib'), 'times', under(10));
   }
+}
 
-  heading('The start of stdf run');
-  const start = (args) => () => {
-    const startMs = performance.now();
-    if (spawnSync(process.execPath, args).status !== 0) throw new Error('stdf run failed');
-    return performance.now() - startMs;
+/** The shell keeps the time, since forking this large process would add to it. */
+function start(args) {
+  // With this set, Node reads every certificate before anything else.
+  const env = { ...process.env, NODE_EXTRA_CA_CERTS: undefined, TIMEFORMAT: '%R' };
+  return () => {
+    const { status, stderr } = spawnSync('bash', ['-c', 'time "$@" &>/dev/null', '-', process.execPath, ...args], {
+      env,
+    });
+    if (status !== 0) throw new Error(`node ${args.join(' ')} failed`);
+    return 1000 * Number(stderr);
   };
+}
+
+export async function startUp() {
+  heading('The start of stdf run');
   await inRounds({ start: start([STDF, 'run', ruleFile('benchmark'), inputFile(10)]), node: start(['-e', '']) }, 11);
   report('on a tiny file', figure('start'), 'ms', under(300));
   report('Node with nothing to do', figure('node'), 'ms');

@@ -1,7 +1,7 @@
 /** `npm run bench [-- SECTION...]`. docs/performance.md explains the method. */
 import { cpus } from 'node:os';
 import { ceilings } from './ceilings.ts';
-import { growth, memory } from './growth.ts';
+import { growth, memory, startUp } from './growth.ts';
 import { watchStolenTime } from './measure.ts';
 import { latency, singleRecords } from './messages.ts';
 import { ROUNDS, report } from './results.ts';
@@ -16,6 +16,7 @@ const SECTIONS = {
   latency,
   memory,
   growth,
+  start: startUp,
   stalls,
   scale,
   ceilings,
