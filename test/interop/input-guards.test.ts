@@ -17,10 +17,10 @@ const TOKEN = 'sender-secret';
 const certificates = makeCertificates();
 const { server, client } = certificates;
 const [ca, cert, key] = [certificates.ca, client.cert, client.key].map((path) => readFileSync(path));
-const tcpPort = await freePort();
+const [tcpPort, csvPort] = [await freePort(), await freePort()];
 const rules = rulesFile(
   countingRule('air', { match: `tcp => ${tcpPort}` }) +
-    countingRule('table', { match: `tcp => ${tcpPort + 1}`, format: 'csv' }),
+    countingRule('table', { match: `tcp => ${csvPort}`, format: 'csv' }),
 );
 const collector = await startCollector();
 const dispatcher = new Agent({ connect: { ca, cert, key } });
@@ -88,14 +88,12 @@ test('TCP over TLS demands a certificate, closes when the records are safe, and 
     'end',
   );
   expect([collector.of('stranger').length, collector.of('known').length]).toEqual([0, 1]);
-  await expect(
-    once(
-      dial(tcpPort + 1)
-        .end('sensor,ts\na,1\n')
-        .resume(),
-      'end',
-    ),
-  ).rejects.toThrow('ECONNRESET');
+  // Node takes a reset for an end if it comes together with bytes to read, here the handshake's two session tickets.
+  const table = dial(csvPort).resume();
+  let tickets = 0;
+  table.on('session', () => tickets++);
+  await until('the session tickets', () => tickets === 2);
+  await expect(once(table.end('sensor,ts\na,1\n'), 'end')).rejects.toThrow('ECONNRESET');
 });
 
 test('stdf send gives its token and certificate', async () => {
