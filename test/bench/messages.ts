@@ -127,12 +127,13 @@ async function timeRequests(port, lanes, perSecond) {
 
 export async function latency() {
   heading(`From request to acknowledgement, ${REQUEST_RECORDS} records each over ${LANES} connections`);
-  const count = 6 * LANES * REQUESTS_PER_STAGE * REQUEST_RECORDS;
+  const stageRecords = LANES * REQUESTS_PER_STAGE * REQUEST_RECORDS;
+  const count = 6 * stageRecords;
   const lanes = requestBodies(count, LANES, REQUEST_RECORDS, 1024);
   const stages = (from, to) => lanes.map((lane) => lane.slice(from * REQUESTS_PER_STAGE, to * REQUESTS_PER_STAGE));
   const measure = async (cluster) => {
     await sendOverHttp(cluster.httpPort, stages(0, 1));
-    const { perSecond } = await costOf(cluster, count / 4, () => sendOverHttp(cluster.httpPort, stages(1, 2)));
+    const { perSecond } = await costOf(cluster, stageRecords, () => sendOverHttp(cluster.httpPort, stages(1, 2)));
     // Small batches take other paths, which V8 has yet to compile.
     await timeRequests(cluster.httpPort, stages(2, 4), perSecond / 2);
     const times = await timeRequests(cluster.httpPort, stages(4, 6), perSecond / 2);
