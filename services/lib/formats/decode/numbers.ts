@@ -4,8 +4,8 @@ const PLUS = 0x2b;
 const LOWER_E = 0x65;
 
 /** A decimal of this many digits, divided by a power of ten, is rounded once and so rightly. */
-export const EXACT_DIGITS = 15;
-export const POWERS_OF_TEN = Float64Array.from({ length: EXACT_DIGITS + 1 }, (_, power) => Number(`1e${power}`));
+const EXACT_DIGITS = 15;
+const POWERS_OF_TEN = Float64Array.from({ length: EXACT_DIGITS + 1 }, (_, power) => Number(`1e${power}`));
 
 function digitsEnd(bytes: Buffer, start: number, limit: number): number {
   let at = start;

@@ -1,5 +1,5 @@
 import { DAY_MS, KIB, MIB } from '../../limits.ts';
-import { DOT, MINUS, viewOf } from '../ascii.ts';
+import { COLON, DOT, MINUS, viewOf } from '../ascii.ts';
 import { formatTime } from '../time/calendar.ts';
 import { writeFraction, writeSix, writeThree, writeTwo, writeWhole } from './digits.ts';
 
@@ -7,7 +7,6 @@ const FIRST_BYTES = 4 * KIB;
 const KEPT_BYTES = 4 * MIB;
 const BILLION = 1e9;
 const DATE_BYTES = 11;
-const COLON = 0x3a;
 const UPPER_Z = 0x5a;
 
 /** For each byte, what to write in its place. Undefined for the byte itself. */
