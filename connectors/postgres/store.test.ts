@@ -53,6 +53,29 @@ test('a snapshot deletes the rows before it, and the store keeps its number of s
   expect(await prepare(postgres.url, `test/${stores}`, 64)).toMatchObject({ segments: 4, isUsed: true });
 });
 
+test('a snapshot looks only at the rows since the last one, until the segment is claimed again', async () => {
+  const store = await filled();
+  const rows = async () => (await postgres.query(`SELECT FROM _stdf_log WHERE ${ofLatestStore()}`)).length;
+  // This row stands for the deleted ones, which each snapshot would otherwise visit until the next vacuum.
+  await postgres.query(`INSERT INTO _stdf_log OVERRIDING SYSTEM VALUE VALUES ('test/${stores}', 0, 0, '')`);
+  await call(store, 'append', [snapshotRecord(0, 10, 3, 'three')]);
+  expect(await rows()).toBe(2);
+  await claim(store, 0, 11);
+  await call(store, 'append', [snapshotRecord(0, 11, 3, 'three')]);
+  expect(await rows()).toBe(1);
+});
+
+test('a row that would not fit in a page is compressed, and damage to it is noticed', async () => {
+  const store = await filled();
+  const text = 'meter,id=a v=1\n'.repeat(2000);
+  await call(store, 'append', [snapshotRecord(0, 10, 3, text), entryRecord(0, 10, 4)]);
+  expect(await logOf(store, 0)).toEqual([text, 4]);
+  const [{ bytes }] = await postgres.query(`SELECT length(data) AS bytes FROM _stdf_log WHERE ${ofLatestStore()}`);
+  expect(bytes).toBeLessThan(text.length / 4);
+  await postgres.query(`UPDATE _stdf_log SET data = substring(data FOR ${bytes - 9}) WHERE ${ofLatestStore()}`);
+  await expect(logOf(store, 0)).rejects.toThrow('damaged');
+});
+
 test('a large snapshot is kept in several rows, and none of them may be missing', async () => {
   const store = await filled();
   const text = `${'a'.repeat(SNAPSHOT_PIECE_BYTES)}end`;

@@ -7,7 +7,6 @@ import {
   DamagedStoreError,
   type Done,
   headOf,
-  type RecordSummary,
   type Spill,
   type Store,
   type StoredAppend,
@@ -15,11 +14,12 @@ import {
   withoutSource,
   withSource,
 } from '../../lib/cluster/store.ts';
-import { contentAt, decodeRecords, encodeRecord, frameOf } from '../../lib/platform/store/frames.ts';
+import { contentAt, encodeRecord, frameOf } from '../../lib/platform/store/frames.ts';
 import { STORE_LEASE_MS } from './limits.ts';
 import { PostgresSession } from './session.ts';
 import { StoreLease } from './store-lease.ts';
 import { StorePrograms } from './store-programs.ts';
+import { packRows, unpackRow } from './store-rows.ts';
 import { StoreTables } from './store-tables.ts';
 
 /** A commit must be on disk when it returns, even on a server whose default is not to wait for that. */
@@ -47,6 +47,11 @@ export class PostgresStore implements Store {
   readonly #lease: StoreLease;
   readonly #programs: StorePrograms;
   readonly #renewals = setInterval(() => this.#renewLease(), STORE_LEASE_MS / 3).unref();
+  /**
+   * For each segment, the id of the row with the last snapshot that this connection wrote. Older rows are deleted
+   * already, but they stay in the index until the next vacuum, and each snapshot would visit them all again.
+   */
+  readonly #firstIds = new Map<number, string>();
   #session: PostgresSession | undefined;
   /** A renewal and a call take turns on the one connection. */
   #lastWork: Promise<void> = Promise.resolve();
@@ -63,6 +68,7 @@ export class PostgresStore implements Store {
   claim(claims: readonly Claim[], done: Done<ClaimResult[]>): void {
     this.#run(done, async (session) => {
       await this.#lease.take(session);
+      for (const { segment } of claims) this.#firstIds.delete(segment);
       const rows = await session.query<SegmentRow>(
         `INSERT INTO ${this.#tables.segments} AS s (source, segment, claim, claimant)
          SELECT $1, segment, claim, $2 FROM unnest($3::int[], $4::bigint[]) AS c (segment, claim) ORDER BY segment
@@ -86,7 +92,7 @@ export class PostgresStore implements Store {
         [this.#source, segment],
       );
       // A repeated write can leave two copies of a snapshot. The order keeps their pieces apart.
-      const pieces = rows.flatMap(({ data }) => (data ? decodeRecords(data, `segment ${segment}`) : []));
+      const pieces = rows.flatMap(({ data }) => (data ? unpackRow(data, `segment ${segment}`) : []));
       const records = joinRecords(pieces, new SnapshotJoiner());
       const log = currentLog(records.map((record) => ({ ...summarise(record), record })));
       if (headOf(log)?.position !== Number(rows[0]?.position)) {
@@ -110,12 +116,16 @@ export class PostgresStore implements Store {
       );
       const pieces = splitRecords(records.map(withoutSource));
       const laterPieces = pieces.filter(({ append }) => append.piece?.offset);
-      const { rows, data } = packBySegment(pieces.filter(({ append }) => !append.piece?.offset));
+      const { rows, data } = packRows(
+        pieces.filter(({ append }) => !append.piece?.offset),
+        this.#firstIds,
+      );
       if (laterPieces.length > 0) await session.begin();
-      const stored = await session.query<{ segment: number }>(
+      const stored = await session.query<{ segment: number; id: string }>(
         `WITH a AS (
            SELECT * FROM json_to_recordset($2) AS a (segment int, incarnation bigint, "ownerEpoch" bigint, epoch bigint,
-             position bigint, after bigint, "isSnapshot" boolean, "isCleared" boolean, version text, start int, length int)
+             position bigint, after bigint, "isSnapshot" boolean, "isCleared" boolean, version text, start int, length int,
+             "firstId" bigint)
          ), held AS (
            UPDATE ${this.#tables.segments} AS s SET incarnation = a.incarnation, owner_epoch = a."ownerEpoch",
              epoch = a.epoch, position = a.position, cleared = a."isCleared",
@@ -123,22 +133,24 @@ export class PostgresStore implements Store {
            FROM a WHERE s.source = $1 AND s.segment = a.segment AND s.claim = a."ownerEpoch"
              AND CASE WHEN s.owner_epoch = a."ownerEpoch"
                THEN a.position >= s.position AND (a."isSnapshot" OR a.after <= s.position) ELSE a."isSnapshot" END
-           RETURNING a.segment, a."isSnapshot", a.start, a.length
+           RETURNING a.segment, a."isSnapshot", a.start, a.length, a."firstId"
          ), replaced AS (
-           DELETE FROM ${this.#tables.log}
-           WHERE source = $1 AND segment = ANY (ARRAY(SELECT segment FROM held WHERE "isSnapshot"))
+           DELETE FROM ${this.#tables.log} AS l USING held
+           WHERE "isSnapshot" AND l.source = $1 AND l.segment = held.segment AND l.id >= "firstId"
          )
          INSERT INTO ${this.#tables.log} (source, segment, data)
          SELECT $1, segment, substring($3::bytea FROM start + 1 FOR length) FROM held
-         RETURNING segment, ${WAIT_FOR_DISK}`,
+         RETURNING segment, id, ${WAIT_FOR_DISK}`,
         [this.#source, JSON.stringify(rows), data],
       );
-      const accepted = new Set(stored.map(({ segment }) => segment));
+      const accepted = new Map(stored.map(({ segment, id }) => [segment, id]));
       for (const piece of laterPieces.filter(({ append }) => accepted.has(append.segment))) {
         const values = [this.#source, piece.append.segment, encodeRecord(piece)];
         await session.query(`INSERT INTO ${this.#tables.log} (source, segment, data) VALUES ($1, $2, $3)`, values);
       }
       if (laterPieces.length > 0) await session.query('COMMIT');
+      for (const { segment, isSnapshot } of rows)
+        if (isSnapshot) this.#firstIds.set(segment, accepted.get(segment) ?? '0');
       return rows.map(({ segment }) => segment).filter((segment) => !accepted.has(segment));
     });
   }
@@ -223,24 +235,10 @@ export class PostgresStore implements Store {
 
   async #connect(): Promise<PostgresSession> {
     if (this.#session?.isOpen) return this.#session;
+    // After a failover of the server, rows may be back that were deleted.
+    this.#firstIds.clear();
     this.#session = new PostgresSession(this.#url(), this.#source);
     await this.#session.connect();
     return this.#session;
   }
-}
-
-type PackedRow = RecordSummary & { readonly start: number; readonly length: number };
-
-/** Makes one row of each segment's records, which are adjacent. The rows' bytes travel together as one parameter. */
-function packBySegment(records: readonly StoredAppend[]): { rows: PackedRow[]; data: Buffer } {
-  const rows = new Map<number, PackedRow>();
-  const frames = records.map(encodeRecord);
-  let start = 0;
-  for (const [i, record] of records.entries()) {
-    const { segment, epoch, position } = record.append;
-    const first = rows.get(segment) ?? { ...summarise(record), start, length: 0 };
-    rows.set(segment, { ...first, epoch, position, length: first.length + frames[i].length });
-    start += frames[i].length;
-  }
-  return { rows: [...rows.values()].sort((a, b) => a.segment - b.segment), data: Buffer.concat(frames) };
 }
