@@ -23,6 +23,10 @@ export interface Piece {
   readonly data: Buffer;
 }
 
+export function dataOf(pieces: readonly Piece[]): Buffer {
+  return Buffer.concat(pieces.map(({ data }) => data));
+}
+
 interface CopyError extends BatchError {
   readonly code: string;
 }
@@ -38,12 +42,17 @@ export class TableCopier {
     this.#holdsDeadLetters = holdsDeadLetters;
   }
 
+  /** Whether the server has had no time for all of a write's rows in one COPY. */
+  get needsPortions(): boolean {
+    return this.#portionRows !== Number.POSITIVE_INFINITY;
+  }
+
   /** Gives the rows that were refused. */
   async copy(session: PostgresSession, pieces: readonly Piece[]): Promise<{ row: Piece; message: string }[]> {
     await session.query('SAVEPOINT portion');
     let known: CopyError | undefined;
-    if (this.#portionRows === Number.POSITIVE_INFINITY) {
-      known = await this.#offer(session, Buffer.concat(pieces.map(({ data }) => data)));
+    if (!this.needsPortions) {
+      known = await this.#offer(session, dataOf(pieces));
       if (known === undefined) return [];
     }
     const rows = pieces.flatMap(({ batch, data }) => rowsOf(data).map((row) => ({ batch, data: row })));

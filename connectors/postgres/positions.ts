@@ -13,11 +13,13 @@ interface PositionRow extends BlockId {
 }
 
 /** Marks the row of a stream that no longer lags, since the user may not be allowed to delete it. */
-const CAUGHT_UP: BlockId = { incarnation: -2, epoch: -2, position: -2 };
+export const CAUGHT_UP: BlockId = { incarnation: -2, epoch: -2, position: -2 };
 
 export interface Advance extends Required<Pick<SinkResult, 'skipped' | 'stale'>> {
   /** For each batch, the streams that are not repeats. */
   readonly freshStreams: ReadonlyMap<OutputBatch, readonly string[]>;
+  /** Whether a stream of these batches has a position of its own, or had one until now. */
+  readonly hasLagging: boolean;
 }
 
 /**
@@ -32,7 +34,7 @@ export async function advance(
 ): Promise<Advance> {
   const table = sql.table(POSITIONS);
   const segments = [...new Set(batches.map(({ segment }) => segment))];
-  const prefix = `${source}/held/`;
+  const prefix = laggingPrefixOf(source);
   const shared = await session.query<Stored>(
     `INSERT INTO ${table} AS p (source, segment, incarnation, epoch, position)
      SELECT $1, segment, -1, -1, -1 FROM unnest($2::bigint[]) AS segment ORDER BY segment
@@ -43,7 +45,7 @@ export async function advance(
   // Only a statement that starts once the locks are held sees what their last holder wrote.
   const lagging = await session.query<Stored>(
     `SELECT * FROM ${table} WHERE source = ANY($1) AND segment = ANY($2::bigint[]) AND incarnation <> $3`,
-    [streamsOf(batches).map((stream) => prefix + stream), segments, CAUGHT_UP.incarnation],
+    [laggingSourcesOf(source, batches), segments, CAUGHT_UP.incarnation],
   );
   const positions = new Map(shared.map((row) => [+row.segment, new StreamPositions(idOf(row))]));
   const positionsOf = (segment: number): StreamPositions => positions.get(segment) as StreamPositions;
@@ -75,18 +77,24 @@ export async function advance(
   );
   return {
     freshStreams,
+    hasLagging: rows.length > positions.size,
     skipped: new Set(batches.filter((batch) => freshStreams.get(batch)?.length === 0)),
     stale: [...stale].map(([segment, incarnation]) => ({ segment, incarnation })),
   };
 }
 
-function streamsOf(batches: readonly OutputBatch[]): string[] {
+function laggingPrefixOf(source: string): string {
+  return `${source}/held/`;
+}
+
+/** The names under which the streams of these batches have positions of their own, if they lag. */
+export function laggingSourcesOf(source: string, batches: readonly OutputBatch[]): string[] {
   const streams = new Set([DEAD_STREAM.name]);
   for (const { parts, withheld = [] } of batches) {
     for (const { stream } of parts) streams.add(stream);
     for (const stream of withheld) streams.add(stream);
   }
-  return [...streams];
+  return [...streams].map((stream) => laggingPrefixOf(source) + stream);
 }
 
 function idOf({ incarnation, epoch, position }: Stored): BlockId {

@@ -3,6 +3,7 @@ import pg from 'pg';
 import copyStreams from 'pg-copy-streams';
 import { DESTINATION_SILENCE_MS } from '../limits.ts';
 import { createClient } from './client.ts';
+import { CopyingQuery } from './copying-query.ts';
 import { POSTGRES_LOCK_WAIT_MS, POSTGRES_STATEMENT_MS, POSTGRES_VACUUM_WAIT_MS } from './limits.ts';
 
 export const LOCK_NOT_AVAILABLE = '55P03';
@@ -16,10 +17,19 @@ export class PostgresSession {
   readonly #client: pg.Client;
   /** Marks the transactions of one source, whichever node runs them. */
   readonly #mark: string;
+  readonly #beginning: string;
   isOpen = true;
 
   constructor(url: URL, source: string) {
     this.#mark = `stdf ${createHash('sha256').update(source).digest('hex').slice(0, 16)}`;
+    this.#beginning = `BEGIN ISOLATION LEVEL READ COMMITTED;
+      SET LOCAL application_name = '${this.#mark}';
+      SET LOCAL lock_timeout = ${POSTGRES_LOCK_WAIT_MS};
+      SET LOCAL idle_in_transaction_session_timeout = ${2 * DESTINATION_SILENCE_MS};
+      SELECT set_config('synchronous_commit', 'local', true) WHERE current_setting('synchronous_commit') = 'off';
+      SELECT set_config('statement_timeout', '${POSTGRES_STATEMENT_MS}', true)
+        WHERE current_setting('statement_timeout')::interval NOT BETWEEN '1 ms' AND '${POSTGRES_STATEMENT_MS} ms';
+      SET CONSTRAINTS ALL IMMEDIATE`;
     this.#client = createClient(url);
     this.#client.on('error', () => this.close());
   }
@@ -35,14 +45,18 @@ export class PostgresSession {
   }
 
   async begin(): Promise<void> {
-    await this.query(`BEGIN ISOLATION LEVEL READ COMMITTED;
-      SET LOCAL application_name = '${this.#mark}';
-      SET LOCAL lock_timeout = ${POSTGRES_LOCK_WAIT_MS};
-      SET LOCAL idle_in_transaction_session_timeout = ${2 * DESTINATION_SILENCE_MS};
-      SELECT set_config('synchronous_commit', 'local', true) WHERE current_setting('synchronous_commit') = 'off';
-      SELECT set_config('statement_timeout', '${POSTGRES_STATEMENT_MS}', true)
-        WHERE current_setting('statement_timeout')::interval NOT BETWEEN '1 ms' AND '${POSTGRES_STATEMENT_MS} ms';
-      SET CONSTRAINTS ALL IMMEDIATE`);
+    await this.query(this.#beginning);
+  }
+
+  /**
+   * Runs a whole transaction as one message. Each COPY among the statements gets the next of the `inputs`. After an
+   * error, the caller must roll back or close the session.
+   */
+  transact(statements: readonly string[], inputs: readonly Buffer[]): Promise<void> {
+    const text = [this.#beginning, ...statements, 'COMMIT'].join(';\n');
+    return new Promise((resolve, reject) => {
+      this.#client.query(new CopyingQuery(text, inputs, (error) => (error ? reject(error) : resolve())));
+    });
   }
 
   /** One message is one transaction, which holds its locks no longer if this process freezes. */

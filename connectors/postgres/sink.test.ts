@@ -113,6 +113,39 @@ test('forwarders that race with the same blocks write each row and each dead let
   );
 });
 
+test('a steady flow takes one message for each transaction, also when the source has quotes in it', async () => {
+  const place = await open(`CREATE TABLE readings (sensor text, time timestamptz, n bigint, note text,
+    at_once boolean DEFAULT current_query() ~ '^BEGIN.*COMMIT$')`);
+  const { writer, block } = testWriter(place.url, { source: "o'clock\\'; --" });
+  for (const n of [0, 2]) await writer.write([block(readings(n, 1)), block(readings(n + 1, 1))]);
+  const rows = await place.query('SELECT at_once FROM readings ORDER BY n');
+  expect(rows.map((row) => row.at_once)).toEqual([false, false, true, true]);
+  expect(await place.query('SELECT position::int FROM _stdf_positions')).toEqual([{ position: 4 }]);
+});
+
+test('a forwarder in a steady flow notices what another one has written meanwhile', async () => {
+  const place = await open();
+  const [first, second] = [testWriter(place.url), testWriter(place.url)];
+  const blocks = [0, 1, 2, 3].map((n) => first.block(readings(n, 1)));
+  await first.writer.write(blocks.slice(0, 1));
+  await second.writer.write(blocks.slice(1, 3));
+  expect(await first.writer.write(blocks.slice(1))).toMatchObject({ rows: 1 });
+  await second.writer.write([first.block(readings(4, 1), { incarnation: 6 })]);
+  expect(await first.writer.write([first.block(readings(5, 1))])).toMatchObject({ stale: [{ incarnation: 6 }] });
+  expect(await place.numbers()).toEqual([0, 1, 2, 3, 4]);
+});
+
+test('a row that is refused in a steady flow costs no other row', async () => {
+  const place = await open();
+  const { writer, block } = testWriter(place.url);
+  await writer.write([block(readings(0, 1))]);
+  expect(await writer.write([block([...readings(1, 1), { n: 2n ** 63n }])])).toMatchObject({ rows: 1, rejected: 1 });
+  expect([await place.numbers(), await place.query('SELECT reason FROM _dead')]).toEqual([
+    [0, 1],
+    [{ reason: 'rejected' }],
+  ]);
+});
+
 test('a new incarnation starts its positions again, and outranks the old one', async () => {
   const place = await open();
   const { writer, block } = testWriter(place.url);
@@ -279,6 +312,16 @@ describe('a broken table', () => {
     for (const count of [1, 3, 3]) await successor.write(blocks.slice(0, count), options());
     expect(await place.numbers()).toEqual([0, 1, 2]);
     expect(await place.query('SELECT n::int FROM other ORDER BY n')).toEqual([{ n: 0 }, { n: 1 }, { n: 2 }]);
+  });
+
+  test('is known to lag by a forwarder that has so far written only other tables', async () => {
+    const { place, writer, blocks } = await broken();
+    await writer.write(blocks.slice(0, 1), options());
+    await place.query('DROP VIEW other');
+    const successor = testWriter(place.url).writer;
+    await successor.write([{ ...blocks[1], parts: blocks[1].parts.slice(0, 1) }], options());
+    for (const _ of [1, 2]) await successor.write(blocks.slice(2), options());
+    expect(await place.query('SELECT n::int FROM other')).toEqual([{ n: 2 }]);
   });
 
   test('that is only locked is left out too, and its rows never become dead letters', async () => {

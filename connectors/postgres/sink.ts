@@ -4,7 +4,8 @@ import type { Endpoint } from '../endpoint.ts';
 import type { BeforeCommit, OutputBatch, RejectedRow, Sink, SinkContext, SinkResult } from '../sink.ts';
 import { StreamError } from '../sink.ts';
 import { blaming, ignoreIncompatible, type PartFilter, unwritableRows } from './broken-tables.ts';
-import { type Piece, TableCopier } from './copier.ts';
+import { dataOf, type Piece, TableCopier } from './copier.ts';
+import { KnownPositions } from './known-positions.ts';
 import { advance } from './positions.ts';
 import { codeOf, LOCK_NOT_AVAILABLE, PostgresSession } from './session.ts';
 import { POSITIONS, Sql } from './sql.ts';
@@ -27,12 +28,14 @@ export class PostgresSink implements Sink {
   readonly #ready = new Set<string>();
   readonly #streams = new WeakMap<OutputLayout, Map<string, { stream: Stream; statement: string }>>();
   readonly #copiers = new Map<string, TableCopier>();
+  readonly #known: KnownPositions;
   #session: PostgresSession | undefined;
 
   constructor({ url }: Endpoint, context: SinkContext) {
     this.#url = url;
     this.#sql = new Sql(url.searchParams.get('schema') || undefined);
     this.#context = context;
+    this.#known = new KnownPositions(this.#sql, context.source);
   }
 
   prepare(streams: readonly Stream[]): Promise<void> {
@@ -43,32 +46,68 @@ export class PostgresSink implements Sink {
   }
 
   write(batches: readonly OutputBatch[], beforeCommit?: BeforeCommit): Promise<SinkResult> {
-    const { source, takesDeadLetters } = this.#context;
     return this.#attempt(async (session) => {
+      const loads = this.#loadsOf(batches);
       await this.#complete(session, POSITIONS);
-      for (const { stream } of this.#loadsOf(batches).values()) {
-        await blaming(stream, () => this.#complete(session, stream));
-      }
+      for (const { stream } of loads.values()) await blaming(stream, () => this.#complete(session, stream));
       // Rows may be rejected, but if none is, a broken table of dead letters must not stop them.
-      if (takesDeadLetters) await this.#complete(session, DEAD_STREAM).catch(ignoreIncompatible);
-      await session.begin();
-      // Dead letters that are kept apart may yet share the database, where they must not pass for repeats of their rows.
-      const { isDead, rejectedFrom } = batches[0];
-      const name = [source, ...(isDead ? ['dead'] : []), ...(rejectedFrom === undefined ? [] : [rejectedFrom])].join(
-        '/',
-      );
-      const { freshStreams, skipped, stale } = await advance(session, this.#sql, name, batches);
-      const isFresh: PartFilter = (batch, stream) => freshStreams.get(batch)?.includes(stream) === true;
-      const { rejected } = await this.#copy(session, batches, isFresh);
-      const outcome = { rejected: [...rejected, ...unwritableRows(batches, isFresh)], skipped, stale };
-      await beforeCommit?.(outcome, (letters) => this.#copy(session, letters));
-      await session.query('COMMIT');
-      return outcome;
+      if (this.#context.takesDeadLetters) await this.#complete(session, DEAD_STREAM).catch(ignoreIncompatible);
+      if (await this.#writeOptimistically(session, batches, loads)) return { rejected: [] };
+      return this.#writeInSteps(session, batches, beforeCommit);
     }, true);
   }
 
   async close(): Promise<void> {
     this.#session?.close();
+  }
+
+  /**
+   * Sends the transaction as one message, on the assumption that every row is new and will be accepted. Each answer of
+   * the server has to wait for a busy node to read it, so this takes a fraction of the time. Returns whether it committed.
+   */
+  async #writeOptimistically(
+    session: PostgresSession,
+    batches: readonly OutputBatch[],
+    loads: ReadonlyMap<string, TableLoad>,
+  ): Promise<boolean> {
+    const copies = [...loads.keys()];
+    if (!batches.every(isPlain) || copies.some((copy) => this.#copiers.get(copy)?.needsPortions)) return false;
+    const moveOn = this.#known.compareAndSet(batches);
+    if (moveOn === undefined) return false;
+    const inputs = [...loads.values()].map(({ pieces }) => dataOf(pieces));
+    try {
+      await session.transact([moveOn, ...copies], inputs);
+    } catch (error) {
+      if (codeOf(error) === '' || codeOf(error) === LOCK_NOT_AVAILABLE) throw error;
+      this.#known.forget();
+      await session.query('ROLLBACK');
+      return false;
+    }
+    this.#known.note(batches);
+    return true;
+  }
+
+  /** Reads the positions, skips what has been written, and finds the rows that the server refuses. */
+  async #writeInSteps(
+    session: PostgresSession,
+    batches: readonly OutputBatch[],
+    beforeCommit: BeforeCommit | undefined,
+  ): Promise<SinkResult> {
+    await session.begin();
+    // Dead letters that are kept apart may yet share the database, where they must not pass for repeats of their rows.
+    const { isDead, rejectedFrom } = batches[0];
+    const suffixes = [...(isDead ? ['dead'] : []), ...(rejectedFrom === undefined ? [] : [rejectedFrom])];
+    const source = [this.#context.source, ...suffixes].join('/');
+    const { freshStreams, skipped, stale, hasLagging } = await advance(session, this.#sql, source, batches);
+    const isFresh: PartFilter = (batch, stream) => freshStreams.get(batch)?.includes(stream) === true;
+    const { rejected } = await this.#copy(session, batches, isFresh);
+    const outcome = { rejected: [...rejected, ...unwritableRows(batches, isFresh)], skipped, stale };
+    await beforeCommit?.(outcome, (letters) => this.#copy(session, letters));
+    await session.query('COMMIT');
+    // After a write that needed these steps, the next one is likely to need them too.
+    if (batches.every(isPlain) && !hasLagging && skipped.size === 0 && rejected.length === 0) this.#known.note(batches);
+    else this.#known.forget();
+    return outcome;
   }
 
   async #attempt<Result>(work: (session: PostgresSession) => Promise<Result>, mayEvict: boolean): Promise<Result> {
@@ -93,6 +132,7 @@ export class PostgresSink implements Sink {
     this.#context.signal.throwIfAborted();
     if (this.#session?.isOpen) return this.#session;
     this.#ready.clear();
+    this.#known.forget();
     this.#session = new PostgresSession(this.#url, this.#context.source);
     await this.#session.connect();
     return this.#session;
@@ -143,4 +183,9 @@ export class PostgresSink implements Sink {
     }
     return { rejected };
   }
+}
+
+/** Whether all of a batch goes into its own tables now, with nothing held back or written elsewhere. */
+function isPlain({ isDead, rejectedFrom, hasLettersApart, withheld, unwritable }: OutputBatch): boolean {
+  return !isDead && rejectedFrom === undefined && !hasLettersApart && !withheld?.length && !unwritable?.size;
 }
