@@ -93,11 +93,11 @@ export class DedupState {
     this.#requests.elapse(ms);
   }
 
-  marks(): DedupSnapshot {
+  marks(isForOlderRelease = false): DedupSnapshot {
     const logs = [...this.#logs.values()];
     return {
       senders: [...this.#senders].map(([sender, sequence]) => ({ sender, sequence })),
-      requests: this.#requests.save(),
+      requests: this.#requests.save(isForOlderRelease),
       logs: {
         ids: [...this.#logs.keys()],
         epochs: logs.map(({ epoch }) => epoch),

@@ -200,9 +200,12 @@ export class FilterNode {
   #applyConfig(config: RuleSetConfig): void {
     this.#config = config;
     this.#hasWarnedOfNoRules = false;
-    this.#transport.limitToProtocol(config.plan.protocol ?? 1);
     this.#forwarding.configure(config.settings.connections, config.ruleSetId);
-    if (!isNewer(this.#current.plan ?? config.plan, config.plan)) this.#stores.follow(config.plan, true);
+    // The same plan may have come first through a member of release 0.1, which drops the fields that it does not know.
+    if (!isNewer(this.#current.plan ?? config.plan, config.plan)) {
+      this.#transport.limitToProtocol(config.plan.protocol);
+      this.#stores.follow(config.plan, true);
+    }
     this.#current.offer(config.plan);
   }
 
@@ -223,6 +226,7 @@ export class FilterNode {
 
   #follow(plan: Plan): void {
     const before = this.#registry.owned.size;
+    this.#transport.limitToProtocol(plan.protocol);
     this.#loader.load(plan.program);
     this.#stores.follow(plan, false);
     this.#registry.follow(plan, this.#stores.plannedId);
@@ -320,9 +324,9 @@ export class FilterNode {
     const owned = this.#segments().map((segment) => ({
       segment: segment.name.segment,
       incarnation: segment.name.incarnation,
-      epoch: segment.epoch,
+      epoch: segment.replicator.epoch,
       owned: true,
-      confirmed: segment.isConfirmed,
+      confirmed: segment.replicator.isConfirmed,
       durable: segment.store !== undefined,
       hasSpills: spiller.hasSpills(segment),
       finished: this.#lifecycle.hasFinished(segment, phase) && !(phase === 'closing' && spiller.hasSpills(segment)),

@@ -3,6 +3,7 @@ import { MIN_LOG_BYTES } from '../../lib/cluster/limits.ts';
 
 const SMALL_LOG_BYTES = 128 * KIB;
 const SMALL_LOG_FACTOR = 2;
+const SMALL_STORED_LOG_FACTOR = 4;
 const LEAST_SHARE = 0.4;
 const SHARE_RANGE = 0.25;
 /** The fractional parts of its multiples are spread evenly between 0 and 1. */
@@ -24,9 +25,16 @@ function logAllowance(segment: number, snapshotBytes: number): number {
 }
 
 /**
- * A store's log costs no memory, so it may grow as large as its snapshot, which saves writes. It then waits a while for
+ * A store's log costs no memory, so it may grow longer than a replica's, which saves writes. It then waits a while for
  * the replicas' next snapshot, so that one copy of the state serves both.
  */
-export function isStoredLogTooLong(logBytes: number, snapshotBytes: number, isReplicaLogTooLong: boolean): boolean {
-  return logBytes >= (isReplicaLogTooLong ? snapshotBytes : 2 * Math.max(snapshotBytes, MIN_LOG_BYTES));
+export function isStoredSnapshotDue(
+  snapshotBytes: number,
+  logBytes: number,
+  newBytes: number,
+  isDueForReplicas: boolean,
+): boolean {
+  const allowance = Math.max(snapshotBytes, Math.min(SMALL_STORED_LOG_FACTOR * snapshotBytes, SMALL_LOG_BYTES));
+  if (isDueForReplicas) return newBytes >= snapshotBytes || logBytes >= allowance;
+  return logBytes >= 2 * Math.max(allowance, MIN_LOG_BYTES);
 }

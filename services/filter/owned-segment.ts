@@ -1,8 +1,6 @@
 import type {
-  Append,
   BlockAck,
   ChunkAck,
-  Confirmation,
   Delivery,
   Entry,
   EntryStep,
@@ -14,43 +12,14 @@ import { Rate } from '../../lib/cluster/rate.ts';
 import { Pause } from '../../lib/engine/pause.ts';
 import { type Block, compareBlockId } from '../../lib/formats/block.ts';
 import { Backlog } from './backlog.ts';
-import { isSnapshotDue, isStoredLogTooLong } from './log-allowance.ts';
 import { Replica } from './replica.ts';
-import { type EntryOutcome, programField, type SegmentId, type SegmentState } from './segment-state.ts';
+import { Replicator, STORE } from './replicator.ts';
+import type { EntryOutcome, SegmentId, SegmentState } from './segment-state.ts';
 import { sliceFrom, sliceTo } from './slices.ts';
 import type { StoreClient } from './store-client.ts';
 
-/** Roughly the memory that a replica needs for an entry, and for each of its spans, besides the records. */
-const ENTRY_BYTES = 400;
-const SPAN_BYTES = 100;
-const NO_POSITION = -1;
-const NO_STATE: Buffer = Buffer.alloc(0);
-
-/** The id under which a segment counts its store among its replicas. No member has it. */
-export const STORE = '(store)';
-
 /** What to do with the rest of a chunk: apply it, or only its first span, or make a dead letter of that span. */
 export type ChunkWork = 'apply' | 'applySpan' | 'rejectSpan';
-
-interface ReplicaProgress {
-  /**
-   * The epoch at which the replica was added. Earlier confirmations do not count: it may have discarded that data
-   * since.
-   */
-  readonly addedAt: number;
-  /** It has been sent a snapshot on its current stream, so entries can follow. */
-  hasSnapshot: boolean;
-  /**
-   * It is being filled, and nothing waits for it yet. Its appends carry epoch 0 meanwhile, so its copy is older than any
-   * confirmed epoch and is never promoted. It joins the quorum when it has confirmed its first snapshot.
-   */
-  isLearner: boolean;
-  /** The epoch in the last append that it was sent. */
-  sentEpoch: number;
-  /** The highest epoch and position that it has confirmed. */
-  epoch: number;
-  position: number;
-}
 
 interface PendingAck<Sender> {
   readonly sender: Sender;
@@ -59,10 +28,8 @@ interface PendingAck<Sender> {
   readonly position: number;
 }
 
-/** Where a segment's messages go. The segment decides what may be sent, and the outbox decides how. */
+/** Where a segment's blocks and acks go. The segment decides what may be sent, and the outbox decides how. */
 export interface Outbox<Sender> {
-  reaches(replica: string): boolean;
-  append(replica: string, append: Append, bytes: number): void;
   block(forwarder: string, block: Block): void;
   ack(sender: Sender, ack: ChunkAck): void;
 }
@@ -87,23 +54,14 @@ export class OwnedSegment<Sender> {
   readonly state: SegmentState;
   readonly store: StoreClient | undefined;
   readonly backlog: Backlog<Sender>;
+  readonly replicator: Replicator;
   readonly bytesIn: Rate = new Rate();
-  epoch = 0;
   /** No chunk has come since the last `finish`. */
   isFinished = false;
   /** What the store was last given in place of the log, if no input has come since: the state, or nothing. */
   checkpoint: 'saved' | 'cleared' | undefined;
   /** The node that has the blocks in flight. */
   forwarder = '';
-  #replicas = new Map<string, ReplicaProgress>();
-  readonly #unsent: Entry[] = [];
-  #unsentBytes = 0;
-  #logBytes = 0;
-  #storedLogBytes = 0;
-  #snapshotBytes = 0;
-  #storedSnapshotBytes = 0;
-  /** The written position that the replicas were last told. */
-  #sentWritten = 0;
   #blocksInFlight = 0;
   /** How many of the unwritten blocks, from the first on, have only the parts of held streams left. */
   #heldBlocks = 0;
@@ -115,51 +73,13 @@ export class OwnedSegment<Sender> {
     this.state = state;
     this.store = store;
     this.backlog = new Backlog(this);
-    this.follow(assignment);
-  }
-
-  /**
-   * Applies a change of the replica set. A new replica starts as a learner if another one has the state. Otherwise output
-   * waits until the new one has it.
-   */
-  follow({ epoch, confirmedEpoch, replicas }: Assignment): void {
-    const ids = this.store ? [...replicas, STORE] : replicas;
-    const mayLearn = confirmedEpoch > 0 && ids.some((id) => this.#replicas.get(id)?.epoch);
-    const added = {
-      addedAt: epoch,
-      hasSnapshot: false,
-      isLearner: true,
-      sentEpoch: 0,
-      epoch: 0,
-      position: NO_POSITION,
-    };
-    this.epoch = epoch;
-    this.#replicas = new Map(ids.map((id) => [id, this.#replicas.get(id) ?? { ...added }]));
-    for (const replica of this.#replicas.values()) replica.isLearner &&= mayLearn;
-  }
-
-  get isConfirmed(): boolean {
-    return [...this.#replicas].every(([id, { epoch }]) => (id === STORE ? epoch > 0 : epoch === this.epoch));
-  }
-
-  /** Whether the store has everything applied so far. */
-  get isStored(): boolean {
-    return this.#replicas.get(STORE)?.position === this.state.position;
+    this.replicator = new Replicator(name, assignment, state, store);
   }
 
   /** Whether everything is applied and held by the replicas, and its output is written. */
   get isQuiet(): boolean {
     const { position, written } = this.state;
-    return this.backlog.isEmpty && written === position && this.confirmedPosition === position;
-  }
-
-  /** The position up to which the store and every replica that is not a learner hold the log. */
-  get confirmedPosition(): number {
-    let position = this.state.position;
-    for (const replica of this.#replicas.values()) {
-      if (!replica.isLearner) position = Math.min(position, replica.position);
-    }
-    return position;
+    return this.backlog.isEmpty && written === position && this.replicator.confirmedPosition === position;
   }
 
   get heldBlocks(): number {
@@ -212,20 +132,19 @@ export class OwnedSegment<Sender> {
 
   /** Applies a step until the pause is taken, and logs as much of it as was applied. */
   append({ chunk, slice, program, finish, attempt, isRejected }: EntryStep, pause = Pause.after()): EntryOutcome {
-    const [epoch, elapsedMs] = [this.epoch, this.backlog.takeSilenceMs()];
+    const { epoch } = this.replicator;
+    const elapsedMs = this.backlog.takeSilenceMs();
     let entry: Entry = { epoch, elapsedMs, chunk, slice, program, finish, attempt, isRejected };
     const outcome = this.state.apply(entry, pause);
     if (chunk && outcome.pausedAt !== undefined) entry = { ...entry, ...sliceTo({ chunk, slice }, outcome.pausedAt) };
     else if (pause.isTaken) entry = { ...entry, steps: pause.steps };
-    const bytes = entry.chunk?.data.length ?? 0;
-    this.#unsent.push(entry);
-    this.#unsentBytes +=
-      ENTRY_BYTES + bytes + SPAN_BYTES * (entry.chunk?.spans.length ?? 0) + (program?.source.length ?? 0);
-    this.bytesIn.add(bytes);
+    this.replicator.add(entry);
+    this.bytesIn.add(entry.chunk?.data.length ?? 0);
     if (chunk || finish) this.isFinished = finish === true && !pause.isTaken;
     if (chunk || finish || program) {
-      if (this.checkpoint === 'cleared') this.replicaConnected(STORE);
+      if (this.checkpoint === 'cleared') this.replicator.restart(STORE);
       this.checkpoint = undefined;
+      this.replicator.clearsStore = false;
     }
     return outcome;
   }
@@ -240,30 +159,8 @@ export class OwnedSegment<Sender> {
   takeCheckpoint(kind: 'saved' | 'cleared'): void {
     this.appendEmpty();
     this.checkpoint = kind;
-    this.replicaConnected(STORE);
-  }
-
-  /** Tells the store that the segment goes on without it, so that no later start resumes outdated state. */
-  leaveStore(): void {
-    const { ownerEpoch, epoch } = this;
-    const { segment, incarnation } = this.name;
-    const position = this.state.position + 1;
-    const append = { segment, ownerEpoch, epoch, position, written: 0, snapshot: NO_STATE, entries: [] };
-    this.store?.append({ incarnation, append }, 0);
-  }
-
-  replicaConnected(id: string): void {
-    const replica = this.#replicas.get(id);
-    if (replica) replica.hasSnapshot = false;
-  }
-
-  replicaConfirmed(id: string, { ownerEpoch, epoch, position }: Confirmation): void {
-    const replica = this.#replicas.get(id);
-    if (replica === undefined || ownerEpoch !== this.ownerEpoch) return;
-    replica.isLearner = false;
-    if (epoch < replica.addedAt) return;
-    replica.epoch = Math.max(replica.epoch, epoch);
-    replica.position = Math.max(replica.position, position);
+    this.replicator.clearsStore = kind === 'cleared';
+    this.replicator.restart(STORE);
   }
 
   /** Sends the blocks that are not yet written again, to this node. */
@@ -288,59 +185,12 @@ export class OwnedSegment<Sender> {
     this.#blocksInFlight = Math.max(0, this.#blocksInFlight - removed);
   }
 
-  /**
-   * Sends each reachable replica the new entries, or a snapshot if its stream is new or its log has grown too long.
-   * With `includeWritten`, a message is sent even if only the written position has advanced, so that a successor has
-   * fewer blocks to send again.
-   */
-  replicate(outbox: Outbox<Sender>, includeWritten: boolean): void {
-    const { ownerEpoch } = this;
-    const { position, written } = this.state;
-    const entries = this.#unsent.splice(0);
-    const hasNews = entries.length > 0 || (includeWritten && written !== this.#sentWritten);
-    this.#logBytes += this.#unsentBytes;
-    const mustTrim = isSnapshotDue(this.name.segment, this.#snapshotBytes, this.#logBytes, this.#unsentBytes);
-    this.#storedLogBytes += this.#unsentBytes;
-    const { segment } = this.name;
-    let snapshot: Buffer | undefined;
-    for (const [id, replica] of this.#replicas) {
-      const store = id === STORE ? this.store : undefined;
-      if (!store && !outbox.reaches(id)) continue;
-      const epoch = replica.isLearner ? 0 : this.epoch;
-      const hasUpdate = hasNews || epoch !== replica.sentEpoch;
-      replica.sentEpoch = epoch;
-      const isCleared = store !== undefined && this.checkpoint === 'cleared';
-      const isTooLong = store
-        ? isStoredLogTooLong(this.#storedLogBytes, this.#storedSnapshotBytes, mustTrim)
-        : mustTrim;
-      let append: Append = { segment, ownerEpoch, epoch, position, written, entries };
-      if (isTooLong || !replica.hasSnapshot || (isCleared && hasUpdate)) {
-        if (!isCleared) snapshot ??= this.state.snapshot();
-        replica.hasSnapshot = true;
-        append = {
-          segment,
-          ownerEpoch,
-          epoch,
-          position,
-          written,
-          entries: [],
-          snapshot: isCleared ? NO_STATE : snapshot,
-        };
-      } else if (!hasUpdate) continue;
-      if (store) this.#appendToStore(store, append);
-      else outbox.append(id, append, append.snapshot?.length ?? this.#unsentBytes);
-    }
-    if (snapshot) this.#snapshotBytes = snapshot.length;
-    if (mustTrim) this.#logBytes = 0;
-    if (hasNews) this.#sentWritten = written;
-    this.#unsentBytes = 0;
-  }
-
   /** With `portionBytes`, it sends about that much, and no more until the forwarder has answered. */
   releaseBlocks(outbox: Outbox<Sender>, portionBytes?: number): void {
     if (portionBytes !== undefined && this.#blocksInFlight > this.#heldBlocks) return;
     const { unwritten, firstSpilled } = this.state;
-    const last = Math.min(this.confirmedPosition, firstSpilled);
+    if (this.#blocksInFlight === unwritten.length) return;
+    const last = Math.min(this.replicator.confirmedPosition, firstSpilled);
     let roomBytes = portionBytes ?? Number.POSITIVE_INFINITY;
     while (
       roomBytes > 0 &&
@@ -354,7 +204,7 @@ export class OwnedSegment<Sender> {
   }
 
   acknowledge(outbox: Outbox<Sender>, mayBuffer = false): void {
-    const safe = mayBuffer ? this.confirmedPosition : this.#safePosition();
+    const safe = mayBuffer ? this.replicator.confirmedPosition : this.#safePosition();
     let acknowledged = 0;
     for (const { sender, ack, position } of this.#pendingAcks) {
       if (position > safe) break;
@@ -366,24 +216,14 @@ export class OwnedSegment<Sender> {
 
   /** Turns the segment into a replica, which is kept in case the next owner dies before it has a replica of its own. */
   retire(): Replica {
-    const { name, ownerEpoch, epoch } = this;
+    const { name, ownerEpoch } = this;
+    const { epoch } = this.replicator;
     const { position, written } = this.state;
     return new Replica(name, { ownerEpoch, epoch, position, written }, this.state.snapshot());
   }
 
-  #appendToStore(store: StoreClient, append: Append): void {
-    const { incarnation } = this.name;
-    if (append.snapshot) this.#storedLogBytes = 0;
-    if (append.snapshot?.length) {
-      const { program } = this.state;
-      const snapshot = append.snapshot.subarray(0, -programField(program).length);
-      this.#storedSnapshotBytes = snapshot.length;
-      store.append({ incarnation, append: { ...append, snapshot }, program }, snapshot.length);
-    } else store.append({ incarnation, append }, this.#unsentBytes);
-  }
-
   #safePosition(): number {
     const firstPending = this.state.unwritten.at(this.#heldBlocks)?.position ?? Number.POSITIVE_INFINITY;
-    return Math.min(this.confirmedPosition, firstPending - 1, this.state.firstSpilled - 1);
+    return Math.min(this.replicator.confirmedPosition, firstPending - 1, this.state.firstSpilled - 1);
   }
 }

@@ -31,3 +31,14 @@ test("a key's second body is remembered for its own ten minutes", () => {
   restored.elapse(IDEMPOTENCY_KEY_MS);
   expect([5, 6].map((digest) => restored.has(request(1, digest)))).toEqual([false, true]);
 });
+
+test('the columns that only release 0.1 needs are saved for it, even after a snapshot without them', () => {
+  const marks = new RequestMarks();
+  for (const number of [1, 2]) marks.add(request(number, 5), 1000 * number);
+  expect(marks.save().offsets).toEqual([]);
+  const { offsets, arrivalsMs } = new RequestMarks(marks.save()).save(true);
+  expect([[...offsets], [...arrivalsMs]]).toEqual([
+    [0, 0],
+    [2000, 2000],
+  ]);
+});

@@ -69,7 +69,8 @@ export class RequestMarks {
     if (this.#ids.length > 4 * (size + MIN_CAPACITY)) this.#compact(size);
   }
 
-  save(): DedupMarks {
+  /** Release 0.1 needs two more columns, which are nearly half of the size. */
+  save(isForOlderRelease = false): DedupMarks {
     if (this.#start === this.#end) return NO_MARKS;
     const [start, size] = [this.#start, this.#end - this.#start];
     const [agesMs, digests, parts] = [new Float64Array(size), new Array(size), new Array(size)];
@@ -84,8 +85,8 @@ export class RequestMarks {
       parts,
       agesMs,
       epochs: [],
-      offsets: new Float64Array(size),
-      arrivalsMs: new Float64Array(size).fill(this.#lastArrivalMs),
+      offsets: isForOlderRelease ? new Float64Array(size) : [],
+      arrivalsMs: new Float64Array(isForOlderRelease ? size : 1).fill(this.#lastArrivalMs),
     };
   }
 

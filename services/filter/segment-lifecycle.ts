@@ -52,7 +52,7 @@ export class SegmentLifecycle {
   /** Whether the segment has done all that the `closing` or `saving` phase asks of it. */
   hasFinished(segment: TransportSegment, planned: Phase | undefined): boolean {
     const phase = phaseFor(segment, planned);
-    if (phase === 'saving') return segment.checkpoint !== undefined && segment.isStored;
+    if (phase === 'saving') return segment.checkpoint !== undefined && segment.replicator.isStored;
     const isCleared = segment.store === undefined || segment.checkpoint === 'cleared';
     return phase === 'closing' && segment.isFinished && segment.isQuiet && isCleared;
   }

@@ -43,7 +43,7 @@ function createPair() {
     ack: (_, ack) => sent.acks.push(ack),
   };
   const advance = () => {
-    owner.replicate(outbox, true);
+    owner.replicator.send(outbox, true);
     owner.releaseBlocks(outbox);
     owner.acknowledge(outbox);
   };
@@ -55,7 +55,7 @@ function createPair() {
   const replicate = () =>
     sent.appends.splice(0).map((append) => {
       const answer = b.appendToReplica('a', append);
-      if (typeof answer === 'object') owner.replicaConfirmed('b', answer);
+      if (typeof answer === 'object') owner.replicator.confirm('b', answer);
       advance();
       return answer;
     });
@@ -110,11 +110,11 @@ describe('an owner', () => {
     const delayed = b.appendToReplica('a', sent.appends.pop());
     a.follow(plan({ epoch: 2, replicas: [] }));
     a.follow(plan({ epoch: 3 }));
-    owner.replicaConfirmed('b', delayed);
+    owner.replicator.confirm('b', delayed);
     advance();
-    expect([owner.isConfirmed, sent.blocks.length]).toEqual([false, 0]);
+    expect([owner.replicator.isConfirmed, sent.blocks.length]).toEqual([false, 0]);
     replicate();
-    expect([owner.isConfirmed, sent.blocks.length]).toEqual([true, 1]);
+    expect([owner.replicator.isConfirmed, sent.blocks.length]).toEqual([true, 1]);
   });
 
   test('sends only its unwritten blocks again to a new forwarder', () => {
@@ -152,14 +152,14 @@ describe('a replica', () => {
     sent.appends.pop();
     take(2);
     expect(replicate()).toEqual(['gap']);
-    owner.replicaConnected('b');
+    owner.replicator.restart('b');
     advance();
     expect(replicate()).toMatchObject([{ position: 2 }]);
   });
 
   test('is not set back by a delayed snapshot or by repeated entries', () => {
     const { b, owner, sent, advance, take, replicate } = createPair();
-    owner.replicaConnected('b');
+    owner.replicator.restart('b');
     advance();
     take(1);
     const delayed = [...sent.appends];

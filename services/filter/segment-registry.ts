@@ -79,7 +79,7 @@ export class SegmentRegistry<Sender> {
       if (owner !== this.#id) return;
       if (isNew && storeId !== '') this.claims.set(segment, { segment, ownerEpoch });
       else if (isNew || (storeId === '' && this.claims.delete(segment))) this.#takeOver(segment, assignment);
-      else this.owned.get(segment)?.follow(assignment);
+      else this.owned.get(segment)?.replicator.follow(assignment);
     });
   }
 
@@ -161,7 +161,7 @@ export class SegmentRegistry<Sender> {
   #retireIfReplaced(segment: number, assignment: Assignment, storeId: string): void {
     const owned = this.owned.get(segment);
     if (owned === undefined || owned.ownerEpoch === assignment.ownerEpoch) return;
-    if (owned.store?.id !== storeId) owned.leaveStore();
+    if (owned.store?.id !== storeId) owned.replicator.leaveStore();
     this.owned.delete(segment);
     this.replicas.set(segment, owned.retire());
     this.#log.debug({ segment, epoch: assignment.epoch }, 'released a segment');

@@ -88,7 +88,8 @@ export class SegmentState {
     return new SegmentState(name, engineFor, program, saved);
   }
 
-  snapshot(): Buffer {
+  /** A snapshot that release 0.1 can read is larger. */
+  snapshot(isForOlderRelease = false): Buffer {
     const { layouts, blocks: unwritten } = new BlockPacker().pack(this.unwritten);
     const { position, program, hasTimersLeft, spills } = this;
     const partition = this.partition.snapshot();
@@ -100,7 +101,7 @@ export class SegmentState {
       unwritten,
       hasTimersLeft,
       spills,
-      ...this.#applied.marks(),
+      ...this.#applied.marks(isForOlderRelease),
     };
     const ending = programField(program);
     let snapshot: Buffer = ending;

@@ -20,7 +20,8 @@ import { SnapshotJoiner } from '../../lib/cluster/snapshot-pieces.ts';
 import type { Block } from '../../lib/formats/block.ts';
 import { AppendSender } from './append-sender.ts';
 import { BufferUsage } from './output-buffer.ts';
-import { type Outbox, type OwnedSegment, STORE } from './owned-segment.ts';
+import type { Outbox, OwnedSegment } from './owned-segment.ts';
+import { STORE } from './replicator.ts';
 import { Scheduler } from './scheduler.ts';
 import type { SegmentRegistry } from './segment-registry.ts';
 import { Spiller } from './spiller.ts';
@@ -60,9 +61,12 @@ export class SegmentTransport {
   readonly #acks = new Batches<IngestStream, ChunkAck>((link, acks) => link.send({ acks }));
   /** A message costs as much as hundreds of records, so replies are batched for each turn of the event loop. */
   readonly #flushSoon: Timer;
+  readonly #replicaLinks = {
+    hasOlderRelease: true,
+    reaches: (replica: string): boolean => this.#replicas.isOpen(replica),
+    append: (replica: string, append: Append, bytes: number): void => this.#appends.add(replica, append, bytes),
+  };
   readonly #outbox: Outbox<IngestStream> = {
-    reaches: (replica) => this.#replicas.isOpen(replica),
-    append: (replica, append, bytes) => this.#appends.add(replica, append, bytes),
     block: (forwarder, block) => this.#blocks.add(forwarder, block, bytesOf(block)),
     ack: (link, ack) => this.#acks.add(link, ack),
   };
@@ -91,7 +95,7 @@ export class SegmentTransport {
       heartbeat: () => ({ appends: [] }),
       opened: (replica) => {
         this.#appends.drop(replica);
-        this.advanceAll((segment) => segment.replicaConnected(replica));
+        this.advanceAll((segment) => segment.replicator.restart(replica));
       },
       message: (replica, confirmations) => this.#confirm(replica, confirmations),
     });
@@ -115,8 +119,9 @@ export class SegmentTransport {
   }
 
   /** Uses only what every member understands. */
-  limitToProtocol(version: number): void {
+  limitToProtocol(version = 1): void {
     this.#scheduler.maySlice = this.#appends.maySplit = this.#mayHold = version >= 2;
+    this.#replicaLinks.hasOlderRelease = version < 2;
   }
 
   unreachable(): string[] {
@@ -214,8 +219,9 @@ export class SegmentTransport {
     for (const confirmation of confirmations) {
       const segment = this.#segments.owned.get(confirmation.segment);
       if (segment === undefined) continue;
-      segment.replicaConfirmed(replica, confirmation);
-      if (assignments?.[confirmation.segment].confirmedEpoch !== segment.epoch && segment.isConfirmed)
+      const { replicator } = segment;
+      replicator.confirm(replica, confirmation);
+      if (assignments?.[confirmation.segment].confirmedEpoch !== replicator.epoch && replicator.isConfirmed)
         this.#events.requestHeartbeat();
       this.#advance(segment);
     }
@@ -242,7 +248,7 @@ export class SegmentTransport {
 
   #advance(segment: TransportSegment, includeWritten = false): void {
     this.#scheduler.run(segment);
-    segment.replicate(this.#outbox, includeWritten);
+    segment.replicator.send(this.#replicaLinks, includeWritten);
     const { buffer } = this;
     if (this.#hasForwarder(segment))
       segment.releaseBlocks(this.#outbox, buffer.isPilingUp ? buffer.spillBytes : undefined);

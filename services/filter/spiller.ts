@@ -112,7 +112,8 @@ export class Spiller<Sender> {
 
   /** Gives none until there are enough. Only confirmed blocks count, since a successor may not have the others. */
   #blocksToSpill(segment: OwnedSegment<Sender>, { spilledUpTo }: SpillProgress): Block[] {
-    const { confirmedPosition, sentBlocks, state } = segment;
+    const { sentBlocks, state } = segment;
+    const { confirmedPosition } = segment.replicator;
     const after = Math.max(spilledUpTo, state.spills.at(-1)?.lastPosition ?? 0);
     const blocks: Block[] = [];
     let bytes = 0;
@@ -129,7 +130,8 @@ export class Spiller<Sender> {
     const due = segments.flatMap((segment) => {
       const progress = this.#progressOf(segment);
       const { announced, unused, inheritedUpTo = Number.POSITIVE_INFINITY } = progress;
-      if (announced) return segment.confirmedPosition >= announced.position ? { segment, progress, ...announced } : [];
+      if (announced)
+        return segment.replicator.confirmedPosition >= announced.position ? { segment, progress, ...announced } : [];
       const { written } = segment.state;
       if ([inheritedUpTo, ...unused].some((position) => position <= written)) {
         progress.announced = { position: segment.appendEmpty(), written };

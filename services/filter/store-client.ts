@@ -4,6 +4,7 @@ import type { Append } from '../../lib/cluster/data-messages.ts';
 import { type Environment, Timer } from '../../lib/cluster/environment.ts';
 import { MAX_STORE_WRITE_BYTES, MAX_WRITE_RETRY_MS, MIN_WRITE_RETRY_MS } from '../../lib/cluster/limits.ts';
 import type { Store, StoredAppend } from '../../lib/cluster/store.ts';
+import { AppendQueue, type QueuedRecord } from './append-queue.ts';
 
 export interface StoreEvents {
   /** These appends are durable. */
@@ -14,11 +15,6 @@ export interface StoreEvents {
 
 /** Makes one call to the store, and calls `finished` when that has ended. */
 export type StoreCall = (store: Store, finished: () => void) => void;
-
-interface Batch {
-  readonly records: StoredAppend[];
-  bytes: number;
-}
 
 /**
  * A node's queue for a store. It makes one call at a time, and each write has all that gathered during the last one. A
@@ -35,7 +31,7 @@ export class StoreClient {
   readonly #runSoon: Timer;
   readonly #backoff = new Backoff(MIN_WRITE_RETRY_MS, MAX_WRITE_RETRY_MS);
   readonly #calls: StoreCall[] = [];
-  #queue = new Map<number, Batch>();
+  readonly #queue = new AppendQueue();
   #isBusy = false;
   #wroteLast = false;
 
@@ -48,11 +44,11 @@ export class StoreClient {
   }
 
   get isIdle(): boolean {
-    return !this.#isBusy && this.#queue.size === 0 && this.#calls.length === 0;
+    return !this.#isBusy && this.#queue.isEmpty && this.#calls.length === 0;
   }
 
   append(record: StoredAppend, bytes: number): void {
-    enqueue(this.#queue, record, bytes);
+    this.#queue.add(record, bytes);
     if (!this.#isBusy) this.#runSoon.within(0);
   }
 
@@ -68,7 +64,7 @@ export class StoreClient {
 
   /** Writes and other calls take turns, so that neither a takeover nor running segments have to wait for long. */
   #run(): void {
-    this.#wroteLast = this.#queue.size > 0 && !(this.#wroteLast && this.#calls.length > 0);
+    this.#wroteLast = !this.#queue.isEmpty && !(this.#wroteLast && this.#calls.length > 0);
     this.#isBusy = this.#wroteLast || this.#calls.length > 0;
     if (this.#wroteLast) this.#write();
     else this.#calls.shift()?.(this.#store, () => this.#resumeIn(0));
@@ -80,15 +76,8 @@ export class StoreClient {
   }
 
   #write(): void {
-    const taken = new Map<number, Batch>();
-    let bytes = 0;
-    for (const [segment, batch] of this.#queue) {
-      if (bytes >= MAX_STORE_WRITE_BYTES) break;
-      bytes += batch.bytes;
-      taken.set(segment, batch);
-      this.#queue.delete(segment);
-    }
-    const records = [...taken.values()].flatMap((batch) => batch.records);
+    const taken = this.#queue.take(MAX_STORE_WRITE_BYTES);
+    const records = taken.map(({ record }) => record);
     this.#store.append(records, (fenced) => {
       if (fenced instanceof Error) return this.#retry(taken, messageOf(fenced));
       if (this.error !== undefined) this.#environment.log.info('the store accepts writes again');
@@ -101,26 +90,10 @@ export class StoreClient {
     });
   }
 
-  #retry(taken: Map<number, Batch>, cause: string): void {
+  #retry(taken: readonly QueuedRecord[], cause: string): void {
     if (cause !== this.error) this.#environment.log.warn(`cannot write to the store: ${cause}; trying again`);
     this.error = cause;
-    for (const { records, bytes } of this.#queue.values()) {
-      for (const record of records) enqueue(taken, record, bytes / records.length);
-    }
-    this.#queue = taken;
+    this.#queue.putBack(taken);
     this.#resumeIn(this.#backoff.nextMs());
   }
-}
-
-/** A segment's batch is a snapshot, a record of entries, or one of each. */
-function enqueue(queue: Map<number, Batch>, record: StoredAppend, bytes: number): void {
-  const { append } = record;
-  const batch = queue.get(append.segment);
-  if (batch === undefined || append.snapshot) {
-    queue.set(append.segment, { records: [record], bytes });
-    return;
-  }
-  const earlier = batch.records.at(-1)?.append.snapshot ? [] : (batch.records.pop() as StoredAppend).append.entries;
-  batch.records.push({ ...record, append: { ...append, entries: [...earlier, ...append.entries] } });
-  batch.bytes += bytes;
 }

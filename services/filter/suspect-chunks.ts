@@ -39,7 +39,7 @@ export class SuspectChunks<Sender> {
   admit(segment: OwnedSegment<Sender>, chunk: Chunk): ChunkWork | undefined {
     this.#attempt ??= this.#announce(segment, chunk);
     const attempt = this.#attempt;
-    if (attempt.chunk === chunk && !isOver(attempt) && segment.confirmedPosition >= attempt.position)
+    if (attempt.chunk === chunk && !isOver(attempt) && segment.replicator.confirmedPosition >= attempt.position)
       return attempt.work;
     this.#waiting.add(segment);
     return undefined;
@@ -51,7 +51,8 @@ export class SuspectChunks<Sender> {
     if (attempt === undefined) return undefined;
     const { segment } = attempt;
     if (!attempt.isOver && isOver(attempt)) Object.assign(attempt, { isOver: true, position: segment.state.position });
-    if (this.#isOwned(segment) && !(attempt.isOver && segment.confirmedPosition >= attempt.position)) return undefined;
+    if (this.#isOwned(segment) && !(attempt.isOver && segment.replicator.confirmedPosition >= attempt.position))
+      return undefined;
     const waiting = [...this.#waiting];
     this.#waiting.clear();
     this.#attempt = undefined;

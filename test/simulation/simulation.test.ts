@@ -1,7 +1,7 @@
 import { afterEach, describe, expect, test, vi } from 'vitest';
 import { FolderStore } from '../../lib/platform/store/folder-store.ts';
 import { DedupState } from '../../services/filter/dedup-state.ts';
-import { OwnedSegment } from '../../services/filter/owned-segment.ts';
+import { Replicator } from '../../services/filter/replicator.ts';
 import { simulate } from './simulate.ts';
 
 /** STDF_SEEDS=1-20000 runs more of them, and STDF_SEEDS=42 replays one. */
@@ -36,13 +36,13 @@ describe('the simulation notices', () => {
   const wrongOutput = [expect.stringContaining('the output differs')];
 
   test('an owner that is not fenced by its replica', async () => {
-    const { replicate } = OwnedSegment.prototype;
-    vi.spyOn(OwnedSegment.prototype, 'replicate').mockImplementation(function (outbox, includeWritten) {
+    const { send } = Replicator.prototype;
+    vi.spyOn(Replicator.prototype, 'send').mockImplementation(function (links, includeWritten) {
       const append = (replica, message, bytes) => {
-        outbox.append(replica, message, bytes);
-        this.replicaConfirmed(replica, message);
+        links.append(replica, message, bytes);
+        this.confirm(replica, message);
       };
-      replicate.call(this, { ...outbox, append }, includeWritten);
+      send.call(this, { ...links, append }, includeWritten);
     });
     expect(await failures(1, 300, 1)).toEqual(wrongOutput);
   });
