@@ -12,8 +12,16 @@ import { type PendingChunk, SegmentBuffer, type SpanHeader } from './segment-buf
 
 /** A chunk costs as much as many records, so they gather: until this many bytes wait, or one of the delays ends. */
 const BATCH_BYTES = WINDOW_BYTES / 2;
-const AWAITED_DELAY_MS = 10;
 const UNAWAITED_DELAY_MS = 200;
+/**
+ * While a sender waits, the delay is a share of the time that acknowledgements take. A fixed one would keep a busy
+ * cluster busy with small chunks, which is what makes it slow. This way its batches grow until it keeps up.
+ */
+const AWAITED_DELAY_SHARE = 1 / 2;
+const MIN_AWAITED_DELAY_MS = 5;
+const MAX_AWAITED_DELAY_MS = 40;
+/** The weight of each acknowledgement in the moving average of their times. */
+const ACK_TIME_WEIGHT = 1 / 16;
 /** What a span costs beside its records. It counts towards the window, so that tiny messages fill it too. */
 const SPAN_BYTES = 200;
 
@@ -44,6 +52,7 @@ export class Dispatcher {
   #sealedBytes = 0;
   #sentBytes = 0;
   #isAwaited = false;
+  #ackMs = 0;
 
   constructor(context: LinkContext, sender: string, events: DispatcherEvents) {
     this.#context = context;
@@ -132,7 +141,8 @@ export class Dispatcher {
   flushSoon(): void {
     if (this.#stagedBytes === 0 || this.#isAwaited) return;
     this.#isAwaited = true;
-    this.#flushTimer.within(this.#sealedBytes === 0 ? 0 : AWAITED_DELAY_MS);
+    const delayMs = Math.max(MIN_AWAITED_DELAY_MS, AWAITED_DELAY_SHARE * this.#ackMs);
+    this.#flushTimer.within(this.#sealedBytes === 0 ? 0 : delayMs);
   }
 
   tick(intervalMs: number): void {
@@ -192,6 +202,7 @@ export class Dispatcher {
 
   #handleAcks(acks: readonly ChunkAck[]): void {
     if (acks.length === 0) return;
+    let sealedAtMs = Number.POSITIVE_INFINITY;
     for (const ack of acks) {
       const { segment, ownerEpoch, sequence, misrouted, unreadable } = ack;
       const buffer = this.#buffers[segment];
@@ -199,6 +210,7 @@ export class Dispatcher {
       if (ownerEpoch !== buffer.ownerEpoch || sequence !== pendingChunk?.sequence) continue;
       if (misrouted) this.#events.misrouted(pendingChunk, buffer.chunkOf(pendingChunk, this.#sender), ack);
       if (misrouted) this.records -= pendingChunk.records;
+      sealedAtMs = Math.min(sealedAtMs, pendingChunk.sealedAtMs);
       this.inFlight -= pendingChunk.records;
       this.#sealedBytes -= weightOf(pendingChunk);
       if (buffer.sent > 0) this.#sentBytes -= weightOf(pendingChunk);
@@ -207,9 +219,15 @@ export class Dispatcher {
         pendingChunk.trackers[span]?.noteUnreadable(count, firstMessage);
       for (const tracker of pendingChunk.trackers) tracker?.release();
     }
+    if (Number.isFinite(sealedAtMs)) this.#noteAckTime(this.#context.clock.elapsedMs() - sealedAtMs);
     if (this.#isAwaited && this.#sealedBytes === 0) this.#flushTimer.within(0);
     this.#send();
     this.#events.acknowledged();
+  }
+
+  /** Each time is capped, so that an outage is soon forgotten. */
+  #noteAckTime(ms: number): void {
+    this.#ackMs += ACK_TIME_WEIGHT * (Math.min(ms, MAX_AWAITED_DELAY_MS / AWAITED_DELAY_SHARE) - this.#ackMs);
   }
 }
 
