@@ -49,6 +49,11 @@ export const MAX_MOVING_SEGMENTS = 16;
 export const MOVED_SHARE_PER_PLAN = 1 / 32;
 export const MOVE_PAUSE_MS = 120;
 /**
+ * While data flows, a node is in the plan for this long before segments move to it. Meanwhile it compiles the rules and
+ * the others connect to it, and if it hangs as it starts, no request waits for it.
+ */
+export const JOIN_NOTICE_MS = SECOND_MS;
+/**
  * Taking or restoring a snapshot stops a node. Once a segment is larger than this, nodes may be silent for a second more
  * for each such amount. Otherwise the segment would make one owner after another look dead.
  */

@@ -1,27 +1,12 @@
-import { brokerUrlsOf, withBrokerUrls } from '../../connectors/compatibility.ts';
-import { rulesOf } from '../../connectors/compile.ts';
-import { sum } from '../../lib/base/collections.ts';
 import { SECOND_MS } from '../../lib/base/units.ts';
-import type {
-  ClusterInfo,
-  Heartbeat,
-  RuleSetConfig,
-  RuleSetOptions,
-  StoreConfig,
-  Tap,
-} from '../../lib/cluster/control-messages.ts';
+import type { ClusterInfo, Heartbeat, Tap } from '../../lib/cluster/control-messages.ts';
 import { type Acceptor, type Cancel, type Environment, every, Timer } from '../../lib/cluster/environment.ts';
-import {
-  FORGET_SILENT_TICKS,
-  HEARTBEAT_TICKS,
-  LOST_AFTER_MS,
-  MAX_HOLDER_SILENCE_MS,
-  TICK_MS,
-} from '../../lib/cluster/limits.ts';
+import { FORGET_SILENT_TICKS, LOST_AFTER_MS, MAX_HOLDER_SILENCE_MS, TICK_MS } from '../../lib/cluster/limits.ts';
 import type { RuleSetSpec } from '../../lib/cluster/rule-set.ts';
 import type { ClusterStatus, ClusterView, TapFilter } from '../../lib/cluster/status.ts';
 import type { Decision } from '../../lib/engine/types.ts';
 import { Epochs } from './epochs.ts';
+import { MemberUpdates } from './member-updates.ts';
 import type { Ending } from './phase.ts';
 import { Planner } from './planner.ts';
 import { conditionOf, type RuleSetCondition, statusOf } from './rule-set-status.ts';
@@ -61,6 +46,7 @@ export class Coordinator implements ClusterView {
   readonly #sessions = new Map<string, Session>();
   readonly #planners = new Map<string, Planner>();
   readonly #taps = new Map<number, { readonly tap: Tap; onSample(decision: Decision): void }>();
+  readonly #updates: MemberUpdates;
   readonly #planTimer: Timer;
   readonly #stopTicking: Cancel;
   readonly #startedMs: number;
@@ -77,6 +63,7 @@ export class Coordinator implements ClusterView {
     this.#environment = environment;
     this.#options = options;
     this.#epochs = new Epochs(environment.clock);
+    this.#updates = new MemberUpdates(options.cluster, this.#planners);
     this.#startedMs = environment.clock.wallMs();
     this.#rebuiltAtMs = environment.clock.elapsedMs() + LOST_AFTER_MS;
     this.#planTimer = new Timer(environment.clock, () => this.#plan());
@@ -254,7 +241,7 @@ export class Coordinator implements ClusterView {
   }
 
   #pauseLeftMs(): number {
-    const untilMs = Math.max(0, ...[...this.#planners.values()].map(({ pausedUntilMs }) => pausedUntilMs));
+    const untilMs = Math.max(0, ...[...this.#planners.values()].map(({ pacer }) => pacer.pausedUntilMs));
     return untilMs - this.#environment.clock.elapsedMs();
   }
 
@@ -287,30 +274,9 @@ export class Coordinator implements ClusterView {
       const loadbalancers = this.#loadbalancers();
       for (const planner of this.#planners.values()) planner.step(this.#nodesOf(planner.name), loadbalancers);
     }
-    const cooldownMs = Math.min(this.#sendUpdates() * COOLDOWN_MS_PER_ASSIGNMENT_SENT, MAX_COOLDOWN_MS);
+    const sent = this.#updates.send(this.#sessions.values(), this.#clusterInfo());
+    const cooldownMs = Math.min(sent * COOLDOWN_MS_PER_ASSIGNMENT_SENT, MAX_COOLDOWN_MS);
     this.#cooldownUntilMs = Math.max(this.#cooldownUntilMs, this.#environment.clock.elapsedMs() + cooldownMs);
-  }
-
-  /**
-   * Sends each member what has changed, or an empty update as a sign of life. Returns the number of assignments sent.
-   */
-  #sendUpdates(): number {
-    const whole = this.#clusterInfo();
-    const wholeText = JSON.stringify(whole) ?? '';
-    let sent = 0;
-    for (const session of this.#sessions.values()) {
-      const clusterInfo = whole && session.onlyRuleSet ? this.#partOf(whole, session.onlyRuleSet) : whole;
-      const clusterInfoText = clusterInfo === whole ? wholeText : JSON.stringify(clusterInfo);
-      const configs = this.#unsentConfigs(session);
-      const hasChanged = clusterInfoText !== session.sentClusterInfo;
-      const store = this.#unsentStore(session);
-      if (configs.length === 0 && !hasChanged && !store && session.quietTicks < HEARTBEAT_TICKS) continue;
-      session.link.send({ configs, clusterInfo: hasChanged ? clusterInfo : undefined, store });
-      session.sentClusterInfo = clusterInfoText;
-      session.quietTicks = 0;
-      sent += sum(configs, ({ plan }) => plan.segments.length);
-    }
-    return sent;
   }
 
   #clusterInfo(): ClusterInfo | undefined {
@@ -334,43 +300,6 @@ export class Coordinator implements ClusterView {
     const waitedMs = this.#environment.clock.elapsedMs() - (this.#namedSinceMs ?? 0);
     return waitedMs > FIRST_PLANS_MS || names.every((name) => this.#planners.get(name)?.plan !== undefined);
   }
-
-  /** A tap's key is part of a record, so it goes only to the rule set that has its dataset. */
-  #partOf({ ruleSets, ready, taps }: ClusterInfo, ruleSet: string): ClusterInfo {
-    const source = this.#planners.get(ruleSet)?.ruleSetStore.source;
-    const isOwn = ({ dataset, key }: Tap): boolean =>
-      key === undefined || (source !== undefined && rulesOf(source).datasets.some(({ name }) => name === dataset));
-    return { ruleSets: ruleSets.filter((name) => name === ruleSet), ready, taps: taps.filter(isOwn) };
-  }
-
-  #unsentStore(session: Session): StoreConfig | undefined {
-    const store = isNode(session) ? this.#planners.get(session.heartbeat.node.ruleSet)?.ruleSetStore.store : undefined;
-    const text = JSON.stringify(store?.config);
-    if (text === undefined || text === session.sentStore) return undefined;
-    session.sentStore = text;
-    return store?.config;
-  }
-
-  #unsentConfigs(session: Session): RuleSetConfig[] {
-    const configs: RuleSetConfig[] = [];
-    for (const { name, plan, ruleSetStore } of this.#planners.values()) {
-      const { settings } = ruleSetStore;
-      if (!plan || !settings || (isNode(session) && session.heartbeat.node.ruleSet !== name)) continue;
-      const sentConfigs = session.sentConfigs.get(name);
-      if (sentConfigs?.plan === plan && sentConfigs.settings === settings) continue;
-      session.sentConfigs.set(name, { plan, settings });
-      configs.push({ plan, ruleSetId: `${this.#options.cluster}/${name}`, settings: settingsFor(session, settings) });
-    }
-    return configs;
-  }
-}
-
-/** Each role gets only the secrets that it uses. */
-function settingsFor(session: Session, settings: RuleSetOptions): RuleSetOptions {
-  const connections = isNode(session)
-    ? withBrokerUrls(settings.connections, {})
-    : withBrokerUrls({ destination: '', envelope: false }, brokerUrlsOf(settings.connections));
-  return { ...settings, connections };
 }
 
 /** A number that changes when a heartbeat contains something that should be planned for before the next tick. */

@@ -2,18 +2,13 @@ import { isDeepStrictEqual } from 'node:util';
 import { SECOND_MS } from '../../lib/base/units.ts';
 import type { RuleSetConfig } from '../../lib/cluster/control-messages.ts';
 import type { Environment } from '../../lib/cluster/environment.ts';
-import {
-  COPIED_BYTES_PER_SECOND,
-  LOST_AFTER_MS,
-  MOVE_PAUSE_MS,
-  MOVED_SHARE_PER_PLAN,
-  TICK_MS,
-} from '../../lib/cluster/limits.ts';
+import { COPIED_BYTES_PER_SECOND, LOST_AFTER_MS, TICK_MS } from '../../lib/cluster/limits.ts';
 import { type Assignment, isNewer, type Plan, type PlanVersion } from '../../lib/cluster/plan.ts';
 import { Durability } from './durability.ts';
 import type { Epochs } from './epochs.ts';
 import { recordHandovers } from './handovers.ts';
 import { StatusHistory } from './history.ts';
+import { MovePacer } from './move-pacer.ts';
 import { type Nodes, nodeViews } from './node-view.ts';
 import { Offload } from './offload.ts';
 import { type Ending, PhaseTracker } from './phase.ts';
@@ -41,11 +36,10 @@ export class Planner {
   readonly offload = new Offload();
   readonly quarantine = new Quarantine();
   readonly durability = new Durability();
+  readonly pacer = new MovePacer();
   plan: Plan | undefined;
   /** How the rule set ends when the whole cluster stops. */
   ending: Ending | undefined;
-  /** Until this time, the progress of planned moves is no reason for another plan. */
-  pausedUntilMs = 0;
   readonly #environment: Environment;
   readonly #epochs: Epochs;
   readonly #options: PlannerOptions;
@@ -55,7 +49,6 @@ export class Planner {
   readonly #throttle = new Throttle();
   /** For each segment that no live node can serve, the time since which that has been so. */
   #orphanedAtMs = new Map<number, number>();
-  #isFlowing = false;
   /** This coordinator made `plan`, as opposed to inheriting it from a member. */
   #isOwnPlan = false;
   /** A member follows a higher version than ours, so our plan needs a new version even if it is unchanged. */
@@ -103,7 +96,8 @@ export class Planner {
     const nodes = nodeViews(alive, maxLoad);
     const inflows = loadbalancers.flatMap((session) => session.progressOf(this.name) ?? []);
     this.#throttle.observe(inflows, nowMs);
-    this.#isFlowing = inflows.some(({ recordsPerSecond }) => recordsPerSecond >= 1);
+    const isFlowing = inflows.some(({ recordsPerSecond }) => recordsPerSecond >= 1);
+    this.pacer.observe(this.plan, nodes, isFlowing, nowMs);
 
     const ending = this.ending ?? (settings.suspended ? 'closing' : undefined);
     const lastNodesEnding = storeId !== '' && store.config?.chosen ? 'saving' : 'closing';
@@ -186,7 +180,7 @@ export class Planner {
       isGivenUp: (segment) => wasClosed || (!store.isUnknown && !isAwaited(segment)),
       isDurable,
       mayLoad: isDurable && !wasClosed,
-      maxStarts: this.#isFlowing ? Math.ceil(MOVED_SHARE_PER_PLAN * before.length) : undefined,
+      maxStarts: this.pacer.maxStarts(before.length),
     });
     this.#orphanedAtMs = new Map(orphans.map((segment) => [segment, this.#orphanedAtMs.get(segment) ?? nowMs]));
     if (!wasClosed) recordHandovers(this.#environment, this.history, moves, (id) => this.#nameOf(id, sessions));
@@ -210,8 +204,7 @@ export class Planner {
     if (last?.store && last.store !== next.store) this.ruleSetStore.store.noteLeft(last.store);
     this.plan = { ...next, ...this.#epochs.nextVersion() };
     this.#isOwnPlan = true;
-    const isMoving = next.segments.some(({ target, replicas }) => target !== '' || replicas.length > 1);
-    this.pausedUntilMs = this.#isFlowing && isMoving ? nowMs + MOVE_PAUSE_MS : 0;
+    this.pacer.notePublished(this.plan, nowMs);
     this.#mustRepublish = this.#mustRaiseGeneration = false;
     this.#phases.notePublished(this.plan, nowMs);
   }

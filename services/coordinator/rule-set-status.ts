@@ -38,7 +38,8 @@ export function conditionOf(
   const takers = loadbalancers.filter((session) => !session.isSilent && !session.heartbeat.leaving);
   const isCurrent = plan.program.version === ruleSetStore.source?.version && [...alive, ...takers].every(runsTheRules);
   const isPlanKnown = alive.every((session) => !isNewer(plan, session.progressOf(planner.name)));
-  const isStill = plan.segments.every(isSettled) && isPlanKnown && !alive.some(({ heartbeat }) => heartbeat.leaving);
+  const willMove = planner.pacer.isWaitingForJoiner || alive.some(({ heartbeat }) => heartbeat.leaving);
+  const isStill = plan.segments.every(isSettled) && isPlanKnown && !willMove;
   return {
     state: plan.phase === 'closed' ? 'drained' : isEnding || plan.phase !== 'running' ? 'draining' : healthOf(segments),
     ready: !isEnding && plan.phase === 'running' && segments.unavailable === 0 && takers.length > 0 && isCurrent,

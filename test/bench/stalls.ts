@@ -1,5 +1,6 @@
 /** How long senders wait while segments change hands. */
 import { setTimeout as sleep } from 'node:timers/promises';
+import { until } from '../support/processes.ts';
 import { startSite } from '../support/site.ts';
 import { figure, heading, inRounds, report, under } from './results.ts';
 import { openHttp, requestBodies, sendOverHttp } from './senders.ts';
@@ -57,6 +58,14 @@ async function measure() {
       await grow();
       result.share = performance.now() - startMs;
     });
+    result.hungJoin = await during(async () => {
+      const node = await site.addNode();
+      await until('the node to join', () => node.process.stderr.includes('got rules'));
+      node.process.child.kill('SIGSTOP');
+      await sleep(3000);
+      await node.process.stop('SIGKILL');
+      await site.whole(4);
+    });
     result.leave = await during(lose('SIGTERM'));
     await grow();
     result.kill = await during(lose('SIGKILL'));
@@ -73,6 +82,7 @@ export async function stalls() {
   await inRounds({ stalls: measure });
   report('with nothing happening', figure('stalls', 'calm'), 'ms');
   report('while a node joins', figure('stalls', 'join'), 'ms', under(100));
+  report('while a node joins and hangs at once', figure('stalls', 'hungJoin'), 'ms', under(100));
   report('while the forwarding node leaves on SIGTERM', figure('stalls', 'leave'), 'ms', under(100));
   report('when it is killed', figure('stalls', 'kill'), 'ms', under(1000));
   report('when it hangs', figure('stalls', 'hang'), 'ms', under(3000));
