@@ -11,7 +11,7 @@ import { atLeast, figure, heading, inRounds, ratio, report, under } from './resu
 import { openHttp, requestBodies, sendOverHttp } from './senders.ts';
 import { ruleFile, scratch } from './workload.ts';
 
-const RECORDS = 6_000_000;
+const RECORDS = 12_000_000;
 const MANY_KEYS = 1_000_000;
 /** Enough senders that the cluster is never idle, so that its rate does not depend on how long one request waits. */
 const LANES = 40;
@@ -98,10 +98,11 @@ export const storeCost = () =>
     const measure = (kind) => () =>
       withStore(postgres, kind, async (start) => {
         const cluster = await start();
-        // The first part warms the processes up.
-        await sendOverHttp(cluster.httpPort, partOf(lanes, 0, 0.4));
-        const rate = await fullRate(cluster, partOf(lanes, 0.4, 0.8));
-        return { rate, ...(await pacedLatency(cluster, partOf(lanes, 0.8, 1), rate / 2)) };
+        // The first half warms the processes up. V8 compiles the code for messages only after some thousand of them.
+        const firstRate = await fullRate(cluster, partOf(lanes, 0, 0.3));
+        await pacedLatency(cluster, partOf(lanes, 0.3, 0.5), firstRate / 2);
+        const rate = await fullRate(cluster, partOf(lanes, 0.5, 0.85));
+        return { rate, ...(await pacedLatency(cluster, partOf(lanes, 0.85, 1), rate / 2)) };
       });
     await inRounds(Object.fromEntries(['memory', ...STORES].map((kind) => [`state in ${kind}`, measure(kind)])));
     const inMemory = figure('state in memory');
