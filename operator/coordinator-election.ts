@@ -1,12 +1,13 @@
 import { hostname } from 'node:os';
 import type { Log } from '../lib/base/log.ts';
 import { messageOf } from '../lib/base/user-error.ts';
+import { pause } from '../lib/platform/pause.ts';
 import { findAccess } from './kube/access.ts';
 import { Api, unlessOvertaken } from './kube/api.ts';
 import { Election } from './kube/election.ts';
 import { ownerReference } from './kube/kinds.ts';
 import { findDeployment } from './kube/own-deployment.ts';
-import { pause, whenReachable } from './kube/waiting.ts';
+import { whenReachable } from './kube/waiting.ts';
 import { COORDINATOR_LEASE, LEADER_LABEL_MS } from './limits.ts';
 import { CANDIDATE_LABEL, COORDINATOR_LEASE_NAME, componentLabels, LEADER_LABEL, selectorText } from './plan/names.ts';
 

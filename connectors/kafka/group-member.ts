@@ -1,10 +1,10 @@
 import { ListOffsetTimestamps } from '@platformatic/kafka';
 import { sum } from '../../lib/base/collections.ts';
+import { pause } from '../../lib/platform/pause.ts';
 import type { InputSpec, RuleSetIngress } from '../ingest.ts';
 import type { InputStats } from '../input.ts';
 import { BROKER_CONNECT_MS } from '../limits.ts';
 import type { Broker } from '../shared/broker-url.ts';
-import { pause } from '../shared/keep-connected.ts';
 import { matched } from '../shared/matched.ts';
 import { errorName, errorText, kafkaCause, kafkaOptionsOf } from './client.ts';
 import {

@@ -1,5 +1,5 @@
-import { setTimeout as sleep } from 'node:timers/promises';
 import { messageOf } from '../../lib/base/user-error.ts';
+import { pause } from '../../lib/platform/pause.ts';
 import type { InputStats } from '../input.ts';
 import { REOPEN_INPUT_MS } from '../limits.ts';
 
@@ -18,9 +18,4 @@ export async function keepConnected(
       await pause(REOPEN_INPUT_MS, closing);
     }
   }
-}
-
-/** Ends early if the signal is aborted. */
-export function pause(ms: number, signal: AbortSignal): Promise<void> {
-  return sleep(ms, undefined, { signal }).catch(() => {});
 }

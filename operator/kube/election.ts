@@ -1,9 +1,9 @@
 import type { Log } from '../../lib/base/log.ts';
 import { SECOND_MS } from '../../lib/base/units.ts';
 import { messageOf } from '../../lib/base/user-error.ts';
+import { pause } from '../../lib/platform/pause.ts';
 import { type Api, hasStatus } from './api.ts';
 import type { LeaseSpec, Metadata, Objects } from './kinds.ts';
-import { pause } from './waiting.ts';
 
 const CONFLICT = 409;
 

@@ -1,10 +1,10 @@
 import { backoffMs } from '../../lib/base/backoff.ts';
 import type { Log } from '../../lib/base/log.ts';
 import { messageOf } from '../../lib/base/user-error.ts';
+import { pause } from '../../lib/platform/pause.ts';
 import { MAX_RELIST_MS, MIN_RECONCILE_RETRY_MS } from '../limits.ts';
 import { type Api, type Change, hasStatus, type Selector } from './api.ts';
 import type { Kind, Metadata, Objects } from './kinds.ts';
-import { pause } from './waiting.ts';
 
 const GONE = 410;
 const REMEMBERED_DELETIONS = 256;

@@ -1,12 +1,7 @@
-import { setTimeout as sleep } from 'node:timers/promises';
 import type { Log } from '../../lib/base/log.ts';
+import { pause } from '../../lib/platform/pause.ts';
 import { MAX_RELIST_MS } from '../limits.ts';
 import { ApiError } from './api.ts';
-
-/** Ends early, and quietly, on `stop`. */
-export function pause(delayMs: number, stop: AbortSignal): Promise<void> {
-  return sleep(delayMs, undefined, { signal: stop }).catch(() => {});
-}
 
 /** Waits out an API server that is away, which is quicker than the back-off of a container's restart. */
 export async function whenReachable<Result>(call: () => Promise<Result>, log: Log, stop: AbortSignal): Promise<Result> {
