@@ -50,9 +50,11 @@ export const MOVED_SHARE_PER_PLAN = 1 / 32;
 export const MOVE_PAUSE_MS = 120;
 /**
  * While data flows, a node is in the plan for this long before segments move to it. Meanwhile it compiles the rules and
- * the others connect to it, and if it hangs as it starts, no request waits for it.
+ * the others connect to it, and if it hangs as it starts, no request waits for it. A segment that has no replica or
+ * whose node is leaving cannot wait, and a long series of joins holds moves up only for `MAX_JOIN_WAIT_MS`.
  */
 export const JOIN_NOTICE_MS = SECOND_MS;
+export const MAX_JOIN_WAIT_MS = 5 * SECOND_MS;
 /**
  * Taking or restoring a snapshot stops a node. Once a segment is larger than this, nodes may be silent for a second more
  * for each such amount. Otherwise the segment would make one owner after another look dead.

@@ -1,4 +1,4 @@
-import { JOIN_NOTICE_MS, MOVE_PAUSE_MS, MOVED_SHARE_PER_PLAN } from '../../lib/cluster/limits.ts';
+import { JOIN_NOTICE_MS, MAX_JOIN_WAIT_MS, MOVE_PAUSE_MS, MOVED_SHARE_PER_PLAN } from '../../lib/cluster/limits.ts';
 import type { Plan } from '../../lib/cluster/plan.ts';
 import type { Nodes } from './node-view.ts';
 
@@ -9,17 +9,21 @@ export class MovePacer {
   /** No move may start now, because a node has only just joined. */
   isWaitingForJoiner = false;
   #isFlowing = false;
-  #joinedAtMs = Number.NEGATIVE_INFINITY;
+  /** When the first and the last of a series of nodes joined, each during the notice of the one before. */
+  #firstJoinMs = Number.NEGATIVE_INFINITY;
+  #lastJoinMs = Number.NEGATIVE_INFINITY;
 
   /** `last` is the plan so far, and `nodes` are those of the next one. */
   observe(last: Plan | undefined, nodes: Nodes, isFlowing: boolean, nowMs: number): void {
     const planned = new Set(last?.nodes.map(({ id }) => id));
-    const hasJoiner = last !== undefined && [...nodes.keys()].some((id) => !planned.has(id));
-    // Nodes that join during a wait do not prolong it, or a long series of them would hold up all moves.
-    if (hasJoiner && nowMs - this.#joinedAtMs >= 2 * JOIN_NOTICE_MS) this.#joinedAtMs = nowMs;
+    if (last !== undefined && [...nodes.keys()].some((id) => !planned.has(id))) {
+      if (nowMs - this.#lastJoinMs >= JOIN_NOTICE_MS) this.#firstJoinMs = nowMs;
+      this.#lastJoinMs = nowMs;
+    }
+    const endsAtMs = Math.min(this.#lastJoinMs + JOIN_NOTICE_MS, this.#firstJoinMs + MAX_JOIN_WAIT_MS);
     const isUrgent = [...nodes.values()].some(({ leaving }) => leaving);
     this.#isFlowing = isFlowing;
-    this.isWaitingForJoiner = isFlowing && !isUrgent && nowMs - this.#joinedAtMs < JOIN_NOTICE_MS;
+    this.isWaitingForJoiner = isFlowing && !isUrgent && nowMs < endsAtMs;
   }
 
   /** How many moves the next plan may start, if that is limited. */

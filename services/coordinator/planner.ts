@@ -174,7 +174,8 @@ export class Planner {
     const isAwaited = (segment: number): boolean =>
       nowMs - (this.#orphanedAtMs.get(segment) ?? nowMs) < LOST_AFTER_MS ||
       connected.some(({ isSilent, member }) => isSilent && this.#isHolder(member.id, segment));
-    const { segments, orphans, moves } = place(this.offload.step(before, nodes, isThrottled, nowMs), {
+    const relieved = this.pacer.isWaitingForJoiner ? before : this.offload.step(before, nodes, isThrottled, nowMs);
+    const { segments, orphans, moves } = place(relieved, {
       nodes,
       epoch: this.#epochs.next(),
       isGivenUp: (segment) => wasClosed || (!store.isUnknown && !isAwaited(segment)),

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { JOIN_NOTICE_MS } from '../../lib/cluster/limits.ts';
+import { JOIN_NOTICE_MS, MAX_JOIN_WAIT_MS } from '../../lib/cluster/limits.ts';
 import { FakeCluster } from './fake-cluster.ts';
 import { finish } from './simulate.ts';
 import { SimulatedSender } from './workload.ts';
@@ -36,6 +36,23 @@ test.for([20, JOIN_NOTICE_MS - 100])('no request waits for a node that hangs %i 
   finish(cluster, [sender]);
 });
 
+test('each of a series of joiners gets its notice, but they do not hold moves up for ever', async () => {
+  const { cluster, sender } = await underLoad();
+  const moves = () => cluster.status.handovers.length;
+  const before = moves();
+  const joinFor = (durationMs) => {
+    for (let doneMs = 0; doneMs < durationMs; doneMs += JOIN_NOTICE_MS / 2) {
+      cluster.addNode();
+      cluster.run(JOIN_NOTICE_MS / 2);
+    }
+  };
+  joinFor(MAX_JOIN_WAIT_MS);
+  expect(moves()).toBe(before);
+  joinFor(JOIN_NOTICE_MS);
+  expect(moves()).toBeGreaterThan(before);
+  finish(cluster, [sender]);
+});
+
 test('status does not say settled before a joiner has its share', async () => {
   const { cluster, sender } = await underLoad('/state');
   cluster.addNode();
@@ -47,8 +64,9 @@ test('status does not say settled before a joiner has its share', async () => {
 test('a leaving node does not wait for its replacement to settle in', async () => {
   const { cluster, sender } = await underLoad();
   cluster.addNode();
+  cluster.run(100);
   cluster.dismiss(cluster.nodes[0]);
   const hasMoved = () => cluster.status.handovers.some(({ reason }) => reason === 'leave');
-  expect(cluster.runUntil('the first move', hasMoved)).toBeLessThan(JOIN_NOTICE_MS);
+  expect(cluster.runUntil('the first move', hasMoved)).toBeLessThan(JOIN_NOTICE_MS - 200);
   finish(cluster, [sender]);
 });
