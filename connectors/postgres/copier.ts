@@ -42,16 +42,16 @@ export class TableCopier {
     this.#holdsDeadLetters = holdsDeadLetters;
   }
 
-  /** Whether the server has had no time for all of a write's rows in one COPY. */
-  get needsPortions(): boolean {
-    return this.#portionRows !== Number.POSITIVE_INFINITY;
+  /** Whether the server has had time for this many rows in one COPY, as far as is known. */
+  hasTimeFor(rows: number): boolean {
+    return rows <= this.#portionRows;
   }
 
   /** Gives the rows that were refused. */
   async copy(session: PostgresSession, pieces: readonly Piece[]): Promise<{ row: Piece; message: string }[]> {
     await session.query('SAVEPOINT portion');
     let known: CopyError | undefined;
-    if (!this.needsPortions) {
+    if (this.#portionRows === Number.POSITIVE_INFINITY) {
       known = await this.#offer(session, dataOf(pieces));
       if (known === undefined) return [];
     }

@@ -98,7 +98,7 @@ export class PostgresSession {
     );
   }
 
-  /** Does not wait for a server that may be hung. An open transaction is rolled back. */
+  /** Does not wait for a server that may be hung. A transaction is rolled back, unless its COMMIT has been sent. */
   close(): void {
     if (!this.isOpen) return;
     this.isOpen = false;

@@ -115,11 +115,23 @@ test('forwarders that race with the same blocks write each row and each dead let
 
 test('a steady flow takes one message for each transaction, also when the source has quotes in it', async () => {
   const place = await open(`CREATE TABLE readings (sensor text, time timestamptz, n bigint, note text,
-    at_once boolean DEFAULT current_query() ~ '^BEGIN.*COMMIT$')`);
+      at_once boolean DEFAULT current_query() ~ '^BEGIN.*COMMIT$');
+    CREATE TABLE other (LIKE readings INCLUDING DEFAULTS)`);
   const { writer, block } = testWriter(place.url, { source: "o'clock\\'; --" });
-  for (const n of [0, 2]) await writer.write([block(readings(n, 1)), block(readings(n + 1, 1))]);
-  const rows = await place.query('SELECT at_once FROM readings ORDER BY n');
-  expect(rows.map((row) => row.at_once)).toEqual([false, false, true, true]);
+  const stream = { ...READINGS, name: 'other' };
+  for (const n of [0, 2]) await writer.write([block(readings(n, 1)), block(readings(n + 1, 1), { stream })]);
+  const rowsOf = async (table) =>
+    (await place.query(`SELECT n::int, at_once FROM ${table} ORDER BY n`)).map(Object.values);
+  expect([await rowsOf('readings'), await rowsOf('other')]).toEqual([
+    [
+      [0, false],
+      [2, true],
+    ],
+    [
+      [1, false],
+      [3, true],
+    ],
+  ]);
   expect(await place.query('SELECT position::int FROM _stdf_positions')).toEqual([{ position: 4 }]);
 });
 

@@ -17,6 +17,7 @@ const LOCK_ATTEMPTS = 4;
 interface TableLoad {
   readonly stream: Stream;
   readonly pieces: Piece[];
+  rows: number;
 }
 
 /** Each write is one transaction, with the rows and their segments' positions. */
@@ -70,13 +71,13 @@ export class PostgresSink implements Sink {
     batches: readonly OutputBatch[],
     loads: ReadonlyMap<string, TableLoad>,
   ): Promise<boolean> {
-    const copies = [...loads.keys()];
-    if (!batches.every(isPlain) || copies.some((copy) => this.#copiers.get(copy)?.needsPortions)) return false;
+    const isTooSlow = [...loads].some(([copy, { rows }]) => this.#copiers.get(copy)?.hasTimeFor(rows) === false);
+    if (isTooSlow || !batches.every(isPlain)) return false;
     const moveOn = this.#known.compareAndSet(batches);
     if (moveOn === undefined) return false;
     const inputs = [...loads.values()].map(({ pieces }) => dataOf(pieces));
     try {
-      await session.transact([moveOn, ...copies], inputs);
+      await session.transact([moveOn, ...loads.keys()], inputs);
     } catch (error) {
       if (codeOf(error) === '' || codeOf(error) === LOCK_NOT_AVAILABLE) throw error;
       this.#known.forget();
@@ -149,10 +150,11 @@ export class PostgresSink implements Sink {
   #loadsOf(batches: readonly OutputBatch[], isWanted?: PartFilter): Map<string, TableLoad> {
     const loads = new Map<string, TableLoad>();
     for (const batch of batches) {
-      for (const { stream: name, data } of batch.parts) {
+      for (const { stream: name, data, rows } of batch.parts) {
         if (batch.unwritable?.has(name) || isWanted?.(batch, name) === false) continue;
         const { stream, statement } = this.#streamOf(batch.layout, name);
-        const load = loads.get(statement) ?? { stream, pieces: [] };
+        const load = loads.get(statement) ?? { stream, pieces: [], rows: 0 };
+        load.rows += rows;
         load.pieces.push({ batch, data });
         loads.set(statement, load);
       }

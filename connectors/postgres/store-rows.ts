@@ -10,6 +10,8 @@ import { decodeRecords, encodeRecord } from '../../lib/platform/store/frames.ts'
  */
 const MIN_COMPRESSED_BYTES = 8000;
 const MAX_COMPRESSED_BYTES = MIB;
+/** Stored rows rely on this limit, so it may never be lowered. */
+const MAX_DECOMPRESSED_BYTES = 16 * MIB;
 /** It stands where a frame has its length, and no frame is so long. */
 const COMPRESSED_MARK = Buffer.from([0xff, 0xff, 0xff, 0xff]);
 const FASTEST = { params: { [constants.BROTLI_PARAM_QUALITY]: 0, [constants.BROTLI_PARAM_LGWIN]: 16 } };
@@ -77,7 +79,7 @@ function compress(frames: readonly Buffer[]): readonly Buffer[] {
 
 function decompress(data: Buffer, place: string): Buffer {
   try {
-    return brotliDecompressSync(data, { maxOutputLength: MAX_COMPRESSED_BYTES });
+    return brotliDecompressSync(data, { maxOutputLength: MAX_DECOMPRESSED_BYTES });
   } catch {
     throw new DamagedStoreError(`a row of ${place} cannot be decompressed`);
   }

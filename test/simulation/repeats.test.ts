@@ -1,6 +1,7 @@
 import { expect, test } from 'vitest';
 import { MINUTE_MS } from '../../lib/base/units.ts';
 import { MAX_IDEMPOTENCY_KEYS, MAX_IDEMPOTENCY_KEYS_PER_SECOND } from '../../lib/cluster/limits.ts';
+import { codecOf } from '../../lib/platform/protocol.ts';
 import { FakeCluster } from './fake-cluster.ts';
 
 const SOURCE = { kind: 'http', dataset: 'log' } as const;
@@ -30,6 +31,22 @@ test('a key that is used for other bodies applies each of them whole and once, a
   for (const i of [2, 1, 0, 2]) post(cluster, i % 2, 'same', bodies[i]);
   const ids = cluster.database.lines.map((line) => JSON.parse(line).id).sort((a, b) => a - b);
   expect(ids).toEqual(Array.from({ length: 210 }, (_, i) => i));
+});
+
+test.for([
+  [1, [0, 0]],
+  [2, []],
+])('under protocol %i, a replica gets the offsets that its release needs', async ([protocol, offsets]) => {
+  const cluster = await started({ nodes: 1, segments: 1 });
+  for (const key of ['a', 'b']) post(cluster, 0, key, bodyOf(0, 1));
+  const snapshots = [];
+  cluster.universe.onMessage = (message) => {
+    if (message.member) message.protocol = protocol;
+    for (const { snapshot } of message.appends ?? []) if (snapshot) snapshots.push(snapshot);
+  };
+  cluster.addNode();
+  cluster.runUntilWhole();
+  expect(codecOf('Snapshot').decode(snapshots[0]).requests.offsets).toEqual(offsets);
 });
 
 test('a flood of requests is slowed down, and does not push out a key before its retry', async () => {
