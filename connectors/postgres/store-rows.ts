@@ -1,5 +1,6 @@
 /** How records are laid out in the rows of the store's log table. */
 import { brotliCompressSync, brotliDecompressSync, constants } from 'node:zlib';
+import { sum } from '../../lib/base/collections.ts';
 import { MIB } from '../../lib/base/units.ts';
 import { DamagedStoreError, type RecordSummary, type StoredAppend, summarise } from '../../lib/cluster/store.ts';
 import { decodeRecords, encodeRecord } from '../../lib/platform/store/frames.ts';
@@ -17,8 +18,7 @@ const COMPRESSED_MARK = Buffer.from([0xff, 0xff, 0xff, 0xff]);
 const FASTEST = { params: { [constants.BROTLI_PARAM_QUALITY]: 0, [constants.BROTLI_PARAM_LGWIN]: 16 } };
 
 /** Describes one row to the statement that appends it. */
-export interface PackedRow extends Omit<RecordSummary, 'version'> {
-  readonly version: string | undefined;
+export interface PackedRow extends RecordSummary {
   /** Where its bytes are among those of all rows. */
   readonly start: number;
   readonly length: number;
@@ -43,23 +43,9 @@ export function packRows(
       pieces.push(piece);
       end += piece.length;
     }
-    const { segment, incarnation, ownerEpoch, isSnapshot, isCleared, after, version } = summarise(own[0]);
-    const { epoch, position } = own[own.length - 1].append;
-    const [length, firstId] = [end - start, firstIds.get(segment) ?? '0'];
-    return {
-      segment,
-      incarnation,
-      ownerEpoch,
-      epoch,
-      position,
-      isSnapshot,
-      isCleared,
-      after,
-      version,
-      start,
-      length,
-      firstId,
-    };
+    const { segment, epoch, position } = own[own.length - 1].append;
+    const firstId = firstIds.get(segment) ?? '0';
+    return Object.assign(summarise(own[0]), { epoch, position, start, length: end - start, firstId });
   });
   return { rows: rows.sort((a, b) => a.segment - b.segment), data: Buffer.concat(pieces) };
 }
@@ -71,7 +57,7 @@ export function unpackRow(data: Buffer, place: string): StoredAppend[] {
 }
 
 function compress(frames: readonly Buffer[]): readonly Buffer[] {
-  const bytes = frames.reduce((total, frame) => total + frame.length, 0);
+  const bytes = sum(frames, (frame) => frame.length);
   if (bytes < MIN_COMPRESSED_BYTES || bytes > MAX_COMPRESSED_BYTES) return frames;
   const whole = frames.length === 1 ? frames[0] : Buffer.concat(frames);
   return [COMPRESSED_MARK, brotliCompressSync(whole, FASTEST)];

@@ -58,8 +58,6 @@ export class OwnedSegment<Sender> {
   readonly bytesIn: Rate = new Rate();
   /** No chunk has come since the last `finish`. */
   isFinished = false;
-  /** What the store was last given in place of the log, if no input has come since: the state, or nothing. */
-  checkpoint: 'saved' | 'cleared' | undefined;
   /** The node that has the blocks in flight. */
   forwarder = '';
   #blocksInFlight = 0;
@@ -141,11 +139,6 @@ export class OwnedSegment<Sender> {
     this.replicator.add(entry);
     this.bytesIn.add(entry.chunk?.data.length ?? 0);
     if (chunk || finish) this.isFinished = finish === true && !pause.isTaken;
-    if (chunk || finish || program) {
-      if (this.checkpoint === 'cleared') this.replicator.restart(STORE);
-      this.checkpoint = undefined;
-      this.replicator.clearsStore = false;
-    }
     return outcome;
   }
 
@@ -158,8 +151,7 @@ export class OwnedSegment<Sender> {
   /** Replaces the stored log. It takes a position of its own, so that it is ordered after all that the store has. */
   takeCheckpoint(kind: 'saved' | 'cleared'): void {
     this.appendEmpty();
-    this.checkpoint = kind;
-    this.replicator.clearsStore = kind === 'cleared';
+    this.replicator.checkpoint = kind;
     this.replicator.restart(STORE);
   }
 

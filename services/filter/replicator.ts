@@ -50,8 +50,8 @@ class ReplicaProgress {
 /** Sends an owned segment's log to its replicas and its store, and tracks how much of it each has confirmed. */
 export class Replicator {
   epoch = 0;
-  /** The segment has no state worth keeping, so the store is given an empty snapshot in place of the log. */
-  clearsStore = false;
+  /** What the store was last given in place of the log, if no input has come since: the state, or nothing. */
+  checkpoint: 'saved' | 'cleared' | undefined;
   readonly #name: SegmentId;
   readonly #ownerEpoch: number;
   readonly #state: SegmentState;
@@ -107,7 +107,11 @@ export class Replicator {
 
   /** Takes an entry that has just been applied. */
   add(entry: Entry): void {
-    const { chunk, program } = entry;
+    const { chunk, program, finish } = entry;
+    if (chunk || finish || program) {
+      if (this.checkpoint === 'cleared') this.restart(STORE);
+      this.checkpoint = undefined;
+    }
     this.#unsent.push(entry);
     this.#unsentBytes += ENTRY_BYTES + (program?.source.length ?? 0);
     if (chunk) this.#unsentBytes += chunk.data.length + SPAN_BYTES * chunk.spans.length;
@@ -158,7 +162,7 @@ export class Replicator {
       const needsSnapshot = isTooLong || !replica.hasSnapshot;
       if (!hasUpdate && !needsSnapshot) continue;
       let snapshot: Buffer | undefined;
-      if (store && this.clearsStore) snapshot = NO_STATE;
+      if (store && this.checkpoint === 'cleared') snapshot = NO_STATE;
       else if (needsSnapshot) snapshot = taken ??= this.#state.snapshot(links.hasOlderRelease);
       replica.sentEpoch = epoch;
       replica.hasSnapshot = true;

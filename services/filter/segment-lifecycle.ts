@@ -32,7 +32,7 @@ export class SegmentLifecycle {
     segment.backlog.mustFinish = phase === 'closing' && !segment.isFinished;
     if (phase === 'saving') this.save(segment);
     else if (phase === 'closing') this.#clearStore(segment);
-    else if (phase === 'running' && segment.checkpoint === 'cleared') segment.takeCheckpoint('saved');
+    else if (phase === 'running' && segment.replicator.checkpoint === 'cleared') segment.takeCheckpoint('saved');
   }
 
   /**
@@ -40,7 +40,7 @@ export class SegmentLifecycle {
    * so it is quick, and it does not matter if that start is of a later release.
    */
   save(segment: TransportSegment): void {
-    if (segment.checkpoint !== undefined) return;
+    if (segment.replicator.checkpoint !== undefined) return;
     const nowMs = this.#clock.elapsedMs();
     const sinceMs = this.#savingSinceMs.get(segment) ?? nowMs;
     this.#savingSinceMs.set(segment, sinceMs);
@@ -52,14 +52,15 @@ export class SegmentLifecycle {
   /** Whether the segment has done all that the `closing` or `saving` phase asks of it. */
   hasFinished(segment: TransportSegment, planned: Phase | undefined): boolean {
     const phase = phaseFor(segment, planned);
-    if (phase === 'saving') return segment.checkpoint !== undefined && segment.replicator.isStored;
-    const isCleared = segment.store === undefined || segment.checkpoint === 'cleared';
+    if (phase === 'saving') return segment.replicator.checkpoint !== undefined && segment.replicator.isStored;
+    const isCleared = segment.store === undefined || segment.replicator.checkpoint === 'cleared';
     return phase === 'closing' && segment.isFinished && segment.isQuiet && isCleared;
   }
 
   /** Once the windows are written, the store is cleared, so that the next start begins afresh as it does without one. */
   #clearStore(segment: TransportSegment): void {
-    if (segment.store && segment.isQuiet && segment.checkpoint !== 'cleared') segment.takeCheckpoint('cleared');
+    if (segment.store && segment.isQuiet && segment.replicator.checkpoint !== 'cleared')
+      segment.takeCheckpoint('cleared');
   }
 }
 
