@@ -6,7 +6,7 @@
  * lives long is emptied with `splice`, and not replaced by a new one.
  */
 import { getHeapStatistics, setFlagsFromString } from 'node:v8';
-import { runInNewContext } from 'node:vm';
+import { measureMemory, runInNewContext } from 'node:vm';
 import { MIB } from '../base/units.ts';
 
 /** More than is usually in flight, since a buffer that survives two young collections moves to the old generation. */
@@ -15,7 +15,7 @@ const SWEEP_AFTER_BYTES = 5 * MIB;
 /** Some buffers do move there. A full collection frees them once they take this much. */
 const MAX_OLD_BUFFER_BYTES = 14 * MIB;
 const SWEEPS_PER_CHECK = 6;
-/** A collection that is asked for stops the process until it ends, so a larger heap is left to V8's gradual ones. */
+/** A full collection visits the whole heap, so for a larger one V8 decides when that is worth it. */
 const MAX_COLLECTED_HEAP_BYTES = 64 * MIB;
 
 const V8_FLAGS = [
@@ -28,7 +28,8 @@ const V8_FLAGS = [
   '--no-concurrent-array-buffer-sweeping',
 ];
 
-let collect: ((options?: { type: 'minor' }) => void) | undefined;
+let collect: ((options: { type: 'minor' }) => void) | undefined;
+let isCollectingAll = false;
 let bytesSinceSweep = 0;
 /** The least that buffers have taken since the last full collection. */
 let leastBufferBytes = Number.POSITIVE_INFINITY;
@@ -50,9 +51,30 @@ function sweep(): void {
   bytesSinceSweep = 0;
   if (collect === undefined) return;
   collect({ type: 'minor' });
-  if (!oldBuffersAreDue()) return;
-  collect();
+  if (!isCollectingAll && oldBuffersAreDue()) void collectAll();
+}
+
+/**
+ * `gc()` would stop the process for some 50 ms. It would also discard the optimised code of every class that has no live
+ * instance, and compiling that again takes longer still. An incremental collection does neither, and asking for a
+ * measurement is the only way to start one.
+ */
+async function collectAll(): Promise<void> {
+  isCollectingAll = true;
+  await withoutWarnings(() => measureMemory({ execution: 'eager' }));
+  isCollectingAll = false;
   leastBufferBytes = Number.POSITIVE_INFINITY;
+}
+
+/** Node would print that the function is experimental, in the middle of our log. */
+function withoutWarnings<Result>(call: () => Result): Result {
+  const { emitWarning } = process;
+  process.emitWarning = () => {};
+  try {
+    return call();
+  } finally {
+    process.emitWarning = emitWarning;
+  }
 }
 
 /** What is in flight rises and falls, so only the least that several sweeps in a row have left counts as growth. */
