@@ -1,6 +1,6 @@
 /** How records are laid out in the rows of the store's log table. */
 import { brotliCompressSync, brotliDecompressSync, constants } from 'node:zlib';
-import { sum } from '../../lib/base/collections.ts';
+import { lengthOf } from '../../lib/base/bytes.ts';
 import { MIB } from '../../lib/base/units.ts';
 import { DamagedStoreError, type RecordSummary, type StoredAppend, summarise } from '../../lib/cluster/store.ts';
 import { decodeRecords, encodeRecord } from '../../lib/platform/store/frames.ts';
@@ -57,7 +57,7 @@ export function unpackRow(data: Buffer, place: string): StoredAppend[] {
 }
 
 function compress(frames: readonly Buffer[]): readonly Buffer[] {
-  const bytes = sum(frames, (frame) => frame.length);
+  const bytes = lengthOf(frames);
   if (bytes < MIN_COMPRESSED_BYTES || bytes > MAX_COMPRESSED_BYTES) return frames;
   const whole = frames.length === 1 ? frames[0] : Buffer.concat(frames);
   return [COMPRESSED_MARK, brotliCompressSync(whole, FASTEST)];

@@ -1,4 +1,5 @@
 import { randomUUID } from 'node:crypto';
+import { SNAPSHOT_PIECE_BYTES } from '../../lib/cluster/limits.ts';
 import { joinRecords, SnapshotJoiner, splitRecords } from '../../lib/cluster/snapshot-pieces.ts';
 import {
   type Claim,
@@ -25,6 +26,9 @@ import { StoreTables } from './store-tables.ts';
 /** A commit must be on disk when it returns, even on a server whose default is not to wait for that. */
 const WAIT_FOR_DISK = `CASE WHEN current_setting('synchronous_commit') = 'off'
   THEN set_config('synchronous_commit', 'local', true) END`;
+
+/** A larger row is read by itself, so that the pieces of a large snapshot are never all in memory beside it. */
+const MAX_LISTED_ROW_BYTES = SNAPSHOT_PIECE_BYTES / 2;
 
 type SegmentRow = Record<'claim' | 'claimant', string> &
   Record<'incarnation' | 'owner_epoch' | 'epoch' | 'position', string | null> & {
@@ -86,14 +90,20 @@ export class PostgresStore implements Store {
 
   load(segment: number, done: Done<StoredAppend[]>): void {
     this.#run(done, async (session) => {
-      const rows = await session.query<{ position: string; data: Buffer | null }>(
-        `SELECT position, data FROM ${this.#tables.segments} LEFT JOIN ${this.#tables.log} USING (source, segment)
+      const rows = await session.query<{ position: string; id: string | null; data: Buffer | null }>(
+        `SELECT position, id, CASE WHEN octet_length(data) <= ${MAX_LISTED_ROW_BYTES} THEN data END AS data
+         FROM ${this.#tables.segments} LEFT JOIN ${this.#tables.log} USING (source, segment)
          WHERE source = $1 AND segment = $2 ORDER BY id`,
         [this.#source, segment],
       );
       // A repeated write can leave two copies of a snapshot. The order keeps their pieces apart.
-      const pieces = rows.flatMap(({ data }) => (data ? unpackRow(data, `segment ${segment}`) : []));
-      const records = joinRecords(pieces, new SnapshotJoiner());
+      const joiner = new SnapshotJoiner();
+      const records: StoredAppend[] = [];
+      for (const { id, data } of rows) {
+        if (id === null) continue;
+        const row = data ?? (await this.#readRow(session, segment, id));
+        records.push(...joinRecords(unpackRow(row, `segment ${segment}`), joiner));
+      }
       const log = currentLog(records.map((record) => ({ ...summarise(record), record })));
       if (headOf(log)?.position !== Number(rows[0]?.position)) {
         throw new DamagedStoreError(`rows of segment ${segment} are missing from ${this.#tables.log}`);
@@ -196,6 +206,13 @@ export class PostgresStore implements Store {
     clearInterval(this.#renewals);
     this.#lease.isHeld = false;
     this.#session?.close();
+  }
+
+  async #readRow(session: PostgresSession, segment: number, id: string): Promise<Buffer> {
+    const statement = `SELECT data FROM ${this.#tables.log} WHERE (source, segment, id) = ($1, $2, $3)`;
+    const [row] = await session.query<{ data: Buffer }>(statement, [this.#source, segment, id]);
+    if (row === undefined) throw new Error(`another node has replaced the log of segment ${segment}`);
+    return row.data;
   }
 
   #renewLease(): void {

@@ -46,6 +46,25 @@ export function compareBytes(a: Buffer, b: Buffer): number {
   return Math.sign(a.length - b.length);
 }
 
+export function lengthOf(pieces: readonly Buffer[]): number {
+  return pieces.reduce((length, piece) => length + piece.length, 0);
+}
+
+/** Divides a row of buffers into its first `length` bytes and the rest, without copying. */
+export function cutPieces(pieces: readonly Buffer[], length: number): [first: Buffer[], rest: Buffer[]] {
+  let room = length;
+  for (const [i, piece] of pieces.entries()) {
+    if (piece.length > room) {
+      return [
+        [...pieces.slice(0, i), piece.subarray(0, room)],
+        [piece.subarray(room), ...pieces.slice(i + 1)],
+      ];
+    }
+    room -= piece.length;
+  }
+  return [[...pieces], []];
+}
+
 export function viewOf(bytes: Buffer): DataView {
   return new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
 }

@@ -44,8 +44,8 @@ export class Dialler<Name extends Call> {
   }
 
   /** The request is dropped if there is no stream at the moment. */
-  send(request: Calls[Name]['request']): void {
-    this.#link?.send(request);
+  send(request: Calls[Name]['request'], onSent?: () => void): void {
+    this.#link?.send(request, onSent);
   }
 
   tick(graceTicks = 0): void {

@@ -83,8 +83,11 @@ export type Call = keyof Calls;
 
 /** One end of a two-way stream. Messages arrive in order until it closes. */
 export interface Link<Message> {
-  /** Keeps no reference to the message's buffers. */
-  send(message: Message): void;
+  /**
+   * Keeps no reference to the message's buffers. `onSent` is called once the network has taken the message, so that a
+   * sender with much more need not queue it all. It is not called after the stream has closed.
+   */
+  send(message: Message, onSent?: () => void): void;
   /** Closes the stream. This end's receiver is not called again, not even with `closed`. */
   close(): void;
 }

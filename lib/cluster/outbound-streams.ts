@@ -53,9 +53,9 @@ class OutboundStream<Name extends keyof DataCalls> {
     return this.#context.current.plan?.graceTicks ?? 0;
   }
 
-  send(body: DataRequest<Name>): void {
+  send(body: DataRequest<Name>, onSent?: () => void): void {
     this.#quietTicks = 0;
-    this.#dialler.send({ header: this.#gossip.header(), ...body } as Calls[Name]['request']);
+    this.#dialler.send({ header: this.#gossip.header(), ...body } as Calls[Name]['request'], onSent);
   }
 
   tick(): void {
@@ -104,8 +104,8 @@ export class OutboundStreams<Name extends keyof DataCalls> {
     return this.#links.get(node)?.isOpen ?? false;
   }
 
-  send(node: string, body: DataRequest<Name>): void {
-    this.#links.get(node)?.send(body);
+  send(node: string, body: DataRequest<Name>, onSent?: () => void): void {
+    this.#links.get(node)?.send(body, onSent);
   }
 
   tick(): void {

@@ -1,9 +1,8 @@
 /** Lets nodes on other machines use a store that only the coordinator can open. */
-import { sum } from '../base/collections.ts';
 import { messageOf } from '../base/user-error.ts';
-import type { Acceptor, Cancel, Environment, Link } from './environment.ts';
+import { type Acceptor, type Environment, type Link, Timer } from './environment.ts';
 import { REMOTE_STORE_SILENCE_MS, SNAPSHOT_PIECE_BYTES } from './limits.ts';
-import { joinRecords, SnapshotJoiner, splitRecords } from './snapshot-pieces.ts';
+import { bytesOfAppend, joinRecords, SnapshotJoiner, splitRecords } from './snapshot-pieces.ts';
 import type { StoreReply, StoreRequest } from './store.generated.ts';
 import type { Claim, ClaimResult, Done, Spill, Store, StoredAppend } from './store.ts';
 
@@ -14,13 +13,15 @@ export class RemoteStore implements Store {
   readonly #environment: Environment;
   readonly #address: string;
   readonly #storeId: string;
+  readonly #timeout: Timer;
   #link: Link<StoreRequest> | undefined;
-  #pending: { readonly done: Done<StoreReply>; readonly cancelTimeout: Cancel } | undefined;
+  #pending: Done<StoreReply> | undefined;
 
   constructor(environment: Environment, address: string, storeId: string) {
     this.#environment = environment;
     this.#address = address;
     this.#storeId = storeId;
+    this.#timeout = new Timer(environment.clock, () => this.#lose('no answer'));
   }
 
   claim(claims: readonly Claim[], done: Done<ClaimResult[]>): void {
@@ -53,13 +54,29 @@ export class RemoteStore implements Store {
   }
 
   #call(body: StoreRequestBody, done: Done<StoreReply>): void {
-    const { clock, network } = this.#environment;
-    this.#pending = { done, cancelTimeout: clock.after(REMOTE_STORE_SILENCE_MS, () => this.#lose('no answer')) };
-    this.#link ??= network.dial('UseStore', this.#address, {
-      message: joining((reply) => this.#finish(reply.error === undefined ? reply : new Error(reply.error))),
+    this.#pending = done;
+    this.#link ??= this.#dial();
+    const request = { storeId: this.#storeId, claims: [], records: [], removalLimits: [], ...body };
+    sendInPieces(this.#link, request, () => this.#restartTimeout());
+  }
+
+  #dial(): Link<StoreRequest> {
+    const join = joining<StoreReply>((reply) =>
+      this.#finish(reply.error === undefined ? reply : new Error(reply.error)),
+    );
+    return this.#environment.network.dial('UseStore', this.#address, {
+      message: (piece) => {
+        this.#restartTimeout();
+        join(piece);
+      },
       closed: (reason) => this.#lose(reason),
     });
-    sendInPieces(this.#link, { storeId: this.#storeId, claims: [], records: [], removalLimits: [], ...body });
+  }
+
+  /** It counts from the last piece, so that a large snapshot gets through a slow network. */
+  #restartTimeout(): void {
+    this.#timeout.cancel();
+    this.#timeout.within(REMOTE_STORE_SILENCE_MS);
   }
 
   #lose(reason: string): void {
@@ -70,8 +87,8 @@ export class RemoteStore implements Store {
   #finish(outcome: StoreReply | Error): void {
     const pending = this.#pending;
     this.#pending = undefined;
-    pending?.cancelTimeout();
-    pending?.done(outcome);
+    this.#timeout.cancel();
+    pending?.(outcome);
   }
 }
 
@@ -104,20 +121,24 @@ export function serveStore(open: (storeId: string) => Store | undefined): Accept
   };
 }
 
-/** Cuts the records into several messages if they are many or large. */
-function sendInPieces<Message extends StoreRequest | StoreReply>(link: Link<Message>, message: Message): void {
-  let records: StoredAppend[] = [];
-  let bytes = 0;
-  for (const record of splitRecords(message.records)) {
-    if (bytes >= SNAPSHOT_PIECE_BYTES) {
-      link.send({ ...message, records, isContinued: true });
-      [records, bytes] = [[], 0];
+/** Cuts the records into several messages if they are many or large. Each is sent when the network has taken the last. */
+function sendInPieces<Message extends StoreRequest | StoreReply>(
+  link: Link<Message>,
+  message: Message,
+  beforePiece?: () => void,
+): void {
+  const rest = splitRecords(message.records);
+  const sendNext = (): void => {
+    let count = 0;
+    for (let bytes = 0; count < rest.length && bytes < SNAPSHOT_PIECE_BYTES; count++) {
+      bytes += bytesOfAppend(rest[count].append);
     }
-    const { snapshot, entries } = record.append;
-    records.push(record);
-    bytes += snapshot?.length ?? sum(entries, ({ chunk }) => chunk?.data.length ?? 0);
-  }
-  link.send({ ...message, records });
+    const records = rest.splice(0, count);
+    beforePiece?.();
+    if (rest.length > 0) link.send({ ...message, records, isContinued: true }, sendNext);
+    else link.send({ ...message, records });
+  };
+  sendNext();
 }
 
 /** Undoes `sendInPieces` for one stream. */

@@ -1,8 +1,13 @@
 /** A snapshot can be larger than a message or a database row may be, so it travels and is stored in pieces. */
+import { sum } from '../base/collections.ts';
 import type { Append } from './data-messages.ts';
 import { SNAPSHOT_PIECE_BYTES } from './limits.ts';
 
-export function isTooLarge({ snapshot }: Append): boolean {
+export function bytesOfAppend({ snapshot, entries }: Append): number {
+  return snapshot?.length ?? sum(entries, ({ chunk }) => chunk?.data.length ?? 0);
+}
+
+export function isTooLarge({ snapshot }: Pick<Append, 'snapshot'>): boolean {
   return snapshot !== undefined && snapshot.length > SNAPSHOT_PIECE_BYTES;
 }
 

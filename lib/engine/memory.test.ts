@@ -127,7 +127,7 @@ describe('timers', () => {
 
   test('one is due once after a silence, through a snapshot and a change of rules, and a stop fires none', () => {
     const harness = new EngineHarness(rules()).send('d', reading(5, 100, { s: 'p' })).elapse(60);
-    harness.partition = harness.engine.restore(harness.partition.snapshot());
+    harness.reload();
     changeRules(harness, `${rules()} % edited`);
     expect(summary(harness.elapse(39).finish())).toEqual([]);
     expect([summary(harness.elapse(1)), summary(harness.elapse(1000))]).toEqual([['p@105'], []]);

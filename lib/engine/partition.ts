@@ -93,7 +93,7 @@ export class StatePartition implements Partition {
     }
   }
 
-  snapshot(): Buffer {
+  snapshot(): readonly Buffer[] {
     return writeSnapshot(this.store, this.host.layoutDigest);
   }
 

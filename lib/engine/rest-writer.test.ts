@@ -83,7 +83,7 @@ test('a record keeps its rest while it waits for a join, and through a snapshot'
     filter(d, R, #{near := #{v := #{"k" := [_, K]}}}) -> {keep, R#{k => K}}.
     filter(e, _, _) -> drop.`);
   expect(harness.push('time,note\n1,hello\n', { dataset: 'd' }).text()).toBe('');
-  harness.partition = harness.engine.restore(harness.partition.snapshot());
+  harness.reload();
   expect(harness.send('e', { time: 2, v: { k: [1, 'two'] } }).text()).toBe(`${START},"k":"two","note":"hello"}\n`);
 });
 

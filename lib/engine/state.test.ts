@@ -46,14 +46,14 @@ test('a snapshot, or a change to equal rules, at any point changes nothing', () 
     const [steady, restored] = [new EngineHarness(rules, LIMITS), new EngineHarness(rules, LIMITS)];
     let adopted = new EngineHarness(rules, LIMITS);
     for (const step of [...script(rng, 200), (harness) => harness.finish()]) {
-      if (rng.chance(0.3)) restored.partition = restored.engine.restore(restored.partition.snapshot());
+      if (rng.chance(0.3)) restored.reload();
       if (rng.chance(0.03)) adopted = takeOver(rng.pick([rules, grown]), adopted);
       const [expected, ...others] = [steady, restored, adopted].map((harness) => {
         return [step(harness).text(), harness.partition.keys, harness.partition.waiting];
       });
       expect(others).toEqual([expected, expected]);
     }
-    expect(restored.partition.snapshot().equals(steady.partition.snapshot())).toBe(true);
+    expect(restored.snapshot().equals(steady.snapshot())).toBe(true);
   });
 });
 
@@ -152,7 +152,7 @@ describe('limits', () => {
     harness
       .send('d', record('known'), record('known'), record('open'), ...times(500, (i) => record(`junk${i}`)))
       .rows();
-    harness.partition = harness.engine.restore(harness.partition.snapshot());
+    harness.reload();
     const sendNew = (waitMs) => harness.elapse(waitMs).send('d', record('new')).rows();
     expect(sendNew(SEEN_ONCE_EXPIRY_MS - MINUTE_MS)).toMatchObject([{ reason: 'limit' }]);
     expect(sendNew(MINUTE_MS)).toMatchObject([{ seen: 0 }]);

@@ -72,7 +72,8 @@ export interface Partition {
    * partition has read. A cluster never calls it, because that time differs from segment to segment.
    */
   fireOverdueTimers(): Iterable<void>;
-  snapshot(): Buffer;
+  /** The pieces share the partition's memory, so they must be copied before it is used again. */
+  snapshot(): readonly Buffer[];
   readonly keys: number;
   readonly stateBytes: number;
   /** The number of records that are waiting for a `nearest` join. */

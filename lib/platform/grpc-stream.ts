@@ -37,11 +37,14 @@ export interface StreamEnd<Out, In> {
 export function linkOf<Out, In>(end: StreamEnd<Out, In>, receiverFor: (link: Link<Out>) => Receiver<In>): Link<Out> {
   let open = true;
   const link: Link<Out> = {
-    send(message) {
+    send(message, onSent) {
       if (!open) return;
       const bytes = end.outgoing.encode(message, borrow);
       noteBuffers(bytes.length);
-      end.stream.write(bytes, () => giveBack(bytes));
+      end.stream.write(bytes, () => {
+        giveBack(bytes);
+        if (open) onSent?.();
+      });
     },
     close() {
       if (open) end.hangUp();

@@ -1,5 +1,5 @@
 /** Protocol Buffers' wire format, with integers as numbers and with large values copied only once. */
-import { viewOf } from '../base/bytes.ts';
+import { lengthOf, viewOf } from '../base/bytes.ts';
 import { KIB } from '../base/units.ts';
 
 /** A length is written before it is known, so it always takes this many bytes. */
@@ -76,11 +76,15 @@ export class WireWriter {
     this.bytes(Buffer.from(text));
   }
 
-  bytes(bytes: Buffer): void {
-    this.varint(bytes.length);
-    this.#large.push(bytes);
-    this.#places.push(this.#at);
-    this.#largeBytes += bytes.length;
+  /** A list of buffers is written as one value, which spares the caller joining them first. */
+  bytes(value: Buffer | readonly Buffer[]): void {
+    if (Array.isArray(value)) {
+      this.varint(lengthOf(value));
+      for (const piece of value) this.#refer(piece);
+    } else {
+      this.varint(value.length);
+      this.#refer(value as Buffer);
+    }
   }
 
   begin(): void {
@@ -116,6 +120,21 @@ export class WireWriter {
     }
     this.reset();
     return message;
+  }
+
+  /** Like `finish`, but large values are not copied. The message is the result's buffers in a row. */
+  finishInPieces(): Buffer[] {
+    const small = Buffer.from(this.#scratch.subarray(0, this.#at));
+    const places = [0, ...this.#places];
+    const pieces = this.#large.flatMap((value, i) => [small.subarray(places[i], places[i + 1]), value]);
+    this.reset();
+    return [...pieces, small.subarray(places.at(-1))];
+  }
+
+  #refer(bytes: Buffer): void {
+    this.#large.push(bytes);
+    this.#places.push(this.#at);
+    this.#largeBytes += bytes.length;
   }
 
   #reserve(bytes: number): void {

@@ -1,58 +1,30 @@
-import { KIB } from '../../lib/base/units.ts';
+import { NO_BYTES } from '../../lib/base/bytes.ts';
+import { sum } from '../../lib/base/collections.ts';
 import type { Append, Entry } from '../../lib/cluster/data-messages.ts';
+import { bytesOfAppend, isTooLarge } from '../../lib/cluster/snapshot-pieces.ts';
 import type { StoredAppend } from '../../lib/cluster/store.ts';
-import { type EngineSource, programField, type SegmentId, SegmentState } from './segment-state.ts';
+import { Pages } from './pages.ts';
+import { type EngineSource, type SegmentId, SegmentState } from './segment-state.ts';
 
-const PAGE_BYTES = 16 * KIB;
-
-/**
- * An append-only byte store. It copies what it is given, because a slice would keep the whole network message alive.
- * Pages are reused for each new snapshot and log, because only a full garbage collection frees long-lived buffers.
- */
-class Pages {
-  readonly #pages: Buffer[] = [];
-  #length = 0;
-
-  get length(): number {
-    return this.#length;
-  }
-
-  /** Returns the offset at which the bytes start. */
-  add(bytes: Buffer): number {
-    const start = this.#length;
-    for (let done = 0; done < bytes.length; ) {
-      const page = Math.floor(this.#length / PAGE_BYTES);
-      if (page === this.#pages.length) this.#pages.push(Buffer.allocUnsafeSlow(PAGE_BYTES));
-      const copied = bytes.copy(this.#pages[page], this.#length % PAGE_BYTES, done);
-      done += copied;
-      this.#length += copied;
-    }
-    return start;
-  }
-
-  /** Empties the store, but keeps the pages that were in use so that they can be filled again. */
-  clear(): void {
-    this.#pages.length = Math.ceil(this.#length / PAGE_BYTES);
-    this.#length = 0;
-  }
-
-  joined(): Buffer {
-    return Buffer.concat(this.#pages, this.#length);
-  }
+/** What a new owner makes a segment's state from. */
+export interface SegmentLog {
+  readonly bytes: number;
+  /** Yields after each entry, so that the caller can do other work in between. */
+  replay(engineFor: EngineSource): Generator<void, SegmentState>;
 }
-
-const NO_BYTES: Buffer = Buffer.alloc(0);
 
 type LogPosition = Pick<Append, 'ownerEpoch' | 'epoch' | 'position' | 'written'>;
 
 /** A standby copy of a segment: a snapshot and the log entries after it. The entries are applied only at a takeover. */
-export class Replica {
+export class Replica implements SegmentLog {
   readonly name: SegmentId;
   /** The owner epoch of the owner that sent it. */
   readonly ownerEpoch: number;
+  /** A large snapshot has a buffer to itself, so it is kept as it came. Any other is at the start of the pages. */
+  readonly #largeSnapshot: Buffer | undefined;
   readonly #pages: Pages;
   readonly #log: Entry[] = [];
-  /** Where each entry's records start in the pages. The snapshot comes before them all. */
+  /** Where each entry's records start in the pages. */
   readonly #starts: number[] = [];
   #written: number;
   epoch: number;
@@ -67,16 +39,12 @@ export class Replica {
     this.#written = start.written;
     this.#pages = replaces ? replaces.#pages : new Pages();
     this.#pages.clear();
-    this.#pages.add(snapshot);
+    if (isTooLarge({ snapshot })) this.#largeSnapshot = snapshot;
+    else this.#pages.add(snapshot);
   }
 
   get bytes(): number {
-    return this.#pages.length;
-  }
-
-  /** Only before the first entry. */
-  extendSnapshot(bytes: Buffer): void {
-    this.#pages.add(bytes);
+    return this.#pages.length + (this.#largeSnapshot?.length ?? 0);
   }
 
   /**
@@ -95,26 +63,40 @@ export class Replica {
     return true;
   }
 
-  /** Yields after each entry, so that the caller can do other work in between. */
   *replay(engineFor: EngineSource): Generator<void, SegmentState> {
-    const bytes = this.#pages.joined();
-    const state = SegmentState.restore(this.name, engineFor, bytes.subarray(0, this.#starts[0]));
+    const [pages, starts] = [this.#pages, this.#starts];
+    const state = SegmentState.restore(this.name, engineFor, this.#largeSnapshot ?? pages.read(0, starts[0]));
     state.markWritten(this.#written);
     for (const [i, entry] of this.#log.entries()) {
       yield;
-      state.apply(withData(entry, bytes.subarray(this.#starts[i], this.#starts[i + 1])));
+      state.apply(withData(entry, pages.read(starts[i], starts[i + 1])));
       state.markWritten(this.#written);
     }
     return state;
   }
 }
 
-/** Makes a replica of what `Store.load` gave. */
-export function replicaOf([{ incarnation, append, program }, ...rest]: readonly StoredAppend[]): Replica {
-  const replica = new Replica({ segment: append.segment, incarnation }, append, append.snapshot as Buffer);
-  if (program) replica.extendSnapshot(programField(program));
-  for (const record of rest) replica.append(record.append);
-  return replica;
+/** Replays what `Store.load` gave, without copying it first. Its records may overlap. */
+export function storedLog(records: readonly StoredAppend[]): SegmentLog {
+  const [{ incarnation, append: first, program }] = records;
+  const written = records.reduce((most, { append }) => Math.max(most, append.written), 0);
+  return {
+    bytes: sum(records, ({ append }) => bytesOfAppend(append)),
+    *replay(engineFor) {
+      const name = { segment: first.segment, incarnation };
+      const state = SegmentState.restore(name, engineFor, first.snapshot as Buffer, program);
+      state.markWritten(written);
+      for (const { append } of records) {
+        const before = append.position - append.entries.length;
+        for (const entry of append.entries.slice(state.position - before)) {
+          yield;
+          state.apply(withData(entry, entry.chunk?.data ?? NO_BYTES));
+          state.markWritten(written);
+        }
+      }
+      return state;
+    },
+  };
 }
 
 function withData(entry: Entry, data: Buffer): Entry {

@@ -6,7 +6,7 @@ import { type Assignment, continuesIncarnation, isConfirmed, type Plan, startsEm
 import type { Claim } from '../../lib/cluster/store.ts';
 import type { Engines } from './engines.ts';
 import { OwnedSegment } from './owned-segment.ts';
-import { Replica } from './replica.ts';
+import { Replica, type SegmentLog } from './replica.ts';
 import { SegmentState } from './segment-state.ts';
 import type { StoreClient } from './store-client.ts';
 import type { Turns } from './turns.ts';
@@ -87,15 +87,15 @@ export class SegmentRegistry<Sender> {
     return (this.claims.get(segment) ?? this.#replays.get(segment))?.ownerEpoch === ownerEpoch;
   }
 
-  /** Becomes the segment's owner, from a replica or else with no state. A long replay goes on after this returns. */
-  own(segment: number, replica: Replica | undefined, failed: Replay['failed'], store?: StoreClient): void {
+  /** Becomes the segment's owner, from a log or else with no state. A long replay goes on after this returns. */
+  own(segment: number, log: SegmentLog | undefined, failed: Replay['failed'], store?: StoreClient): void {
     const { segments, program } = this.#plan as Plan;
     const { incarnation, ownerEpoch } = segments[segment];
     const engineFor = this.#engines.get;
-    if (replica) {
-      const replay = { segment, ownerEpoch, steps: replica.replay(engineFor), store, failed };
+    if (log) {
+      const replay = { segment, ownerEpoch, steps: log.replay(engineFor), store, failed };
       this.#replays.set(segment, replay);
-      this.#replayedBytes = Math.max(this.#replayedBytes, replica.bytes);
+      this.#replayedBytes = Math.max(this.#replayedBytes, log.bytes);
       this.#advance(replay);
       return;
     }

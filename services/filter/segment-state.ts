@@ -16,10 +16,12 @@ import { WHOLE } from './slices.ts';
 export const SNAPSHOT_FORMAT = 1;
 
 const snapshots = codecOf<Snapshot>('Snapshot');
+/** The encoder joins the partition's pieces, so that the state is copied only once. */
+const snapshotBodies = codecOf<Omit<Snapshot, 'program' | 'partition'> & { partition: readonly Buffer[] }>('Snapshot');
 
 const programFields = new WeakMap<Program, Buffer>();
 
-/** A snapshot ends with these bytes, so a store can be given the snapshot without them, and put them back. */
+/** A snapshot ends with these bytes, so a store can be given the snapshot without them. */
 export function programField(program: Program): Buffer {
   if (!programFields.has(program)) programFields.set(program, snapshots.encode({ program } as Snapshot));
   return programFields.get(program) as Buffer;
@@ -78,14 +80,15 @@ export class SegmentState {
     return new SegmentState(name, engineFor, program);
   }
 
-  static restore(name: SegmentId, engineFor: EngineSource, snapshot: Buffer): SegmentState {
+  /** A snapshot from a store comes without its program, which is then `stored`. */
+  static restore(name: SegmentId, engineFor: EngineSource, snapshot: Buffer, stored?: Program): SegmentState {
     const saved = snapshots.decode(snapshot);
     if (saved.format > SNAPSHOT_FORMAT) {
       throw new UserError(`the snapshot has format ${saved.format}, which needs a later release of STDF`);
     }
     // A copy, since a slice would keep the whole snapshot alive.
-    const program = { ...saved.program, source: Buffer.from(saved.program.source) };
-    return new SegmentState(name, engineFor, program, saved);
+    const program = stored ?? saved.program;
+    return new SegmentState(name, engineFor, { ...program, source: Buffer.from(program.source) }, saved);
   }
 
   /** A snapshot that release 0.1 can read is larger. */
@@ -105,7 +108,7 @@ export class SegmentState {
     };
     const ending = programField(program);
     let snapshot: Buffer = ending;
-    snapshots.encode(fields as Omit<Snapshot, 'program'> as Snapshot, (size) => {
+    snapshotBodies.encode(fields, (size) => {
       snapshot = Buffer.allocUnsafe(size + ending.length);
       ending.copy(snapshot, size);
       return snapshot.subarray(0, size);

@@ -56,7 +56,7 @@ export class SegmentTransport {
   /** Chunks for segments that are being taken over, in order of arrival. The loadbalancers' windows bound them. */
   #held: { readonly link: IngestStream; readonly delivery: Delivery }[] = [];
   #mayHold = false;
-  readonly #appends: AppendSender;
+  readonly #appends = new AppendSender((replica, appends, onSent) => this.#sendAppends(replica, appends, onSent));
   readonly #blocks = new Batches<string, Block>((node, blocks) => this.#sendBlocks(node, blocks));
   readonly #acks = new Batches<IngestStream, ChunkAck>((link, acks) => link.send({ acks }));
   /** A message costs as much as hundreds of records, so replies are batched for each turn of the event loop. */
@@ -75,7 +75,6 @@ export class SegmentTransport {
     this.#context = context;
     this.#segments = segments;
     this.#events = events;
-    this.#appends = new AppendSender(turns, (replica, appends) => this.#sendAppends(replica, appends));
     const isOwned = (segment: TransportSegment): boolean => segments.owned.get(segment.name.segment) === segment;
     const resume = (segment: TransportSegment): void => {
       if (isOwned(segment)) this.#advance(segment);
@@ -148,6 +147,7 @@ export class SegmentTransport {
     const open = new Set(this.ingest.all);
     this.#held = this.#held.filter(({ link }) => open.has(link));
     for (const links of [this.ingest, this.replicate, this.#replicas, this.#forwarders]) links.tick();
+    this.#appends.dropUnreached(this.#replicaLinks.reaches);
   }
 
   /** Does something to each owned segment, and sends whatever has become due. */
@@ -271,8 +271,8 @@ export class SegmentTransport {
   }
 
   /** A new stream must begin with snapshots, so appends that were batched for a broken stream are dropped. */
-  #sendAppends(replica: string, appends: readonly Append[]): void {
-    if (this.#replicas.isOpen(replica)) this.#replicas.send(replica, { appends });
+  #sendAppends(replica: string, appends: readonly Append[], onSent?: () => void): void {
+    if (this.#replicas.isOpen(replica)) this.#replicas.send(replica, { appends }, onSent);
   }
 
   #sendBlocks(node: string, blocks: readonly Block[]): void {

@@ -4,7 +4,7 @@ import type { Environment } from '../../lib/cluster/environment.ts';
 import { MAX_WRITE_RETRY_MS, MIN_WRITE_RETRY_MS } from '../../lib/cluster/limits.ts';
 import { type Assignment, continuesIncarnation, startsEmpty } from '../../lib/cluster/plan.ts';
 import { type Claim, type ClaimResult, compareLogs, type Store } from '../../lib/cluster/store.ts';
-import { type Replica, replicaOf } from './replica.ts';
+import { type SegmentLog, storedLog } from './replica.ts';
 import type { SegmentRegistry } from './segment-registry.ts';
 import type { StoreAccess } from './store-access.ts';
 import type { StoreClient } from './store-client.ts';
@@ -73,15 +73,15 @@ export class StoreTakeovers<Sender> {
       if (this.#assignmentOf(client, claim) === undefined) return;
       if (log instanceof Error) return this.#fail([claim], log);
       if (!log[0]?.append.snapshot?.length) return this.#fail([claim], new Error('its log has changed'));
-      this.#complete(client, claim, replicaOf(log));
+      this.#complete(client, claim, storedLog(log));
       this.#onChange();
     });
   }
 
-  #complete(client: StoreClient, claim: Claim, replica: Replica | undefined): void {
+  #complete(client: StoreClient, claim: Claim, log: SegmentLog | undefined): void {
     const failed = (error: unknown): void =>
       this.#fail([claim], new Error(`segment ${claim.segment} cannot be restored: ${messageOf(error)}`));
-    this.#registry.own(claim.segment, replica, failed, client);
+    this.#registry.own(claim.segment, log, failed, client);
   }
 
   /** Gives undefined if a later plan has withdrawn the claim. */

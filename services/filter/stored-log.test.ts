@@ -6,7 +6,7 @@ import { openFolder, prepareFolder } from '../../lib/platform/store/folder.ts';
 import { scratchFolder } from '../../test/support/processes.ts';
 import { call, claim } from '../../test/support/store-contract.ts';
 import { compileEngine } from './engines.ts';
-import { replicaOf } from './replica.ts';
+import { storedLog } from './replica.ts';
 
 const sample = (name) => readFileSync(new URL(`samples/${name}`, import.meta.url), 'utf8');
 
@@ -20,7 +20,7 @@ test.for(Array.from({ length: STORE_FORMAT }, (_, i) => i + 1))(
     writeFileSync(join(path, 'store', id, 'logs/sample.log'), sample(`store-${format}.base64`), 'base64');
     const store = openFolder(path, id);
     await claim(store, 0, 8);
-    const steps = replicaOf(await call(store, 'load', 0)).replay(compileEngine);
+    const steps = storedLog(await call(store, 'load', 0)).replay(compileEngine);
     let step = steps.next();
     while (!step.done) step = steps.next();
     const { unwritten } = step.value;

@@ -3,6 +3,7 @@
 import { cpus } from 'node:os';
 import { ceilings } from './ceilings.ts';
 import { growth, memory, startUp } from './growth.ts';
+import { largeSegment } from './large-segment.ts';
 import { watchStolenTime } from './measure.ts';
 import { latency, singleRecords } from './messages.ts';
 import { ROUNDS, report } from './results.ts';
@@ -29,6 +30,7 @@ const SECTIONS = {
   stalls,
   stores: storeCost,
   restart: storeRestart,
+  large: largeSegment,
   scale,
   ceilings,
 };

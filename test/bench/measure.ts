@@ -66,3 +66,9 @@ export async function withoutStart([few, many], measure) {
 export function percentile(values, share) {
   return values.toSorted((a, b) => a - b)[Math.min(values.length - 1, Math.floor(share * values.length))];
 }
+
+export async function timeOf(work) {
+  const startMs = performance.now();
+  await work();
+  return performance.now() - startMs;
+}

@@ -6,7 +6,7 @@ import { sum } from '../../lib/base/collections.ts';
 import { startCluster } from '../support/cluster.ts';
 import { startPostgres } from '../support/postgres.ts';
 import { until } from '../support/processes.ts';
-import { percentile } from './measure.ts';
+import { percentile, timeOf } from './measure.ts';
 import { atLeast, figure, heading, inRounds, ratio, report, under } from './results.ts';
 import { openHttp, requestBodies, sendOverHttp } from './senders.ts';
 import { ruleFile, scratch } from './workload.ts';
@@ -34,12 +34,6 @@ async function withStore(postgres, kind, work) {
   } finally {
     await started.at(-1)?.kill();
   }
-}
-
-async function timeOf(work) {
-  const startMs = performance.now();
-  await work();
-  return performance.now() - startMs;
 }
 
 /** The part of each lane between two shares of its length. */

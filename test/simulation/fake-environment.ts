@@ -102,11 +102,14 @@ class End implements Link<unknown> {
     process.ends.add(this);
   }
 
-  send(message: unknown): void {
+  send(message: unknown, onSent?: () => void): void {
     if (!this.#isOpen) return;
     this.#universe.onMessage(message);
     const copy = this.#copy(message);
-    this.transmit(() => this.other.receiver?.message(copy));
+    this.transmit(() => {
+      this.other.receiver?.message(copy);
+      if (onSent) this.#universe.timeline.after(0, () => this.#process.run(() => this.#isOpen && onSent()));
+    });
   }
 
   close(): void {

@@ -64,6 +64,15 @@ export class EngineHarness {
     return this;
   }
 
+  snapshot() {
+    return Buffer.concat(this.partition.snapshot());
+  }
+
+  /** Goes on from a snapshot of its state. */
+  reload() {
+    this.partition = this.engine.restore(this.snapshot());
+  }
+
   /** Returns the output since the last call. */
   text() {
     return Buffer.concat(this.engine.takeOutput().map(({ data }) => data)).toString();

@@ -26,7 +26,7 @@ export function throughHandovers(rules, records, rng) {
   for (let from = 0; from < records.length; ) {
     const to = from + rng.between(1, Math.ceil(records.length / 2));
     rows.push(...timedRows(harness.send('d', ...records.slice(from, to))));
-    harness.partition = harness.engine.restore(harness.partition.snapshot());
+    harness.reload();
     if (rng.between(0, 2) === 0) rows.push(...changeRules(harness, harness.rules));
     from = to;
   }

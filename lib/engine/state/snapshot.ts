@@ -42,18 +42,19 @@ export function layoutDigest(definition: string): number {
   return crc32(definition);
 }
 
-export function writeSnapshot(store: SlotStore, digest: number): Buffer {
+/** Gives the snapshot in two pieces. The second is the heap itself, and not a copy. */
+export function writeSnapshot(store: SlotStore, digest: number): Buffer[] {
   const fields = numberFields(store);
   const { image } = store.heap;
-  const imageAt = NUMBERS_AT + fields.length * NUMBER_BYTES;
-  const snapshot = Buffer.allocUnsafe(imageAt + image.length);
-  snapshot.writeUInt32LE(MAGIC);
-  snapshot.writeUInt32LE(SNAPSHOT_VERSION, VERSION_AT);
-  snapshot.writeUInt32LE(digest, DIGEST_AT);
-  for (const [i, [owner, name]] of fields.entries()) snapshot.writeDoubleLE(owner[name], NUMBERS_AT + i * NUMBER_BYTES);
-  snapshot.set(image, imageAt);
-  snapshot.writeUInt32LE(crc32(snapshot.subarray(DIGEST_AT)), CHECKSUM_AT);
-  return snapshot;
+  const header = Buffer.allocUnsafe(NUMBERS_AT + fields.length * NUMBER_BYTES);
+  header.writeUInt32LE(MAGIC);
+  header.writeUInt32LE(SNAPSHOT_VERSION, VERSION_AT);
+  header.writeUInt32LE(digest, DIGEST_AT);
+  for (const [i, [owner, name]] of fields.entries()) header.writeDoubleLE(owner[name], NUMBERS_AT + i * NUMBER_BYTES);
+  const checksum = crc32(header.subarray(DIGEST_AT));
+  // zlib starts a checksum afresh when it is given no memory at all.
+  header.writeUInt32LE(image.length > 0 ? crc32(image, checksum) : checksum, CHECKSUM_AT);
+  return [header, image];
 }
 
 /** Loads a snapshot into an empty store. Throws a `UserError` if it is damaged or was made under other rules. */

@@ -1,5 +1,6 @@
 import * as fs from 'node:fs';
 import { join } from 'node:path';
+import { lengthOf } from '../../base/bytes.ts';
 
 /**
  * The folder store's only access to files, so that the simulation can supply a disk that loses power. Paths are
@@ -93,7 +94,7 @@ function closeLater(file: number): void {
 
 function writeAll(file: number, offset: number, pieces: readonly Buffer[]): void {
   let written = fs.writevSync(file, pieces, offset);
-  if (written === pieces.reduce((length, piece) => length + piece.length, 0)) return;
+  if (written === lengthOf(pieces)) return;
   // A disk that fills up first gives a short write. Only the next write says why.
   const bytes = Buffer.concat(pieces);
   while (written < bytes.length) written += fs.writeSync(file, bytes, written, undefined, offset + written);

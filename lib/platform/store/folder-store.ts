@@ -1,5 +1,6 @@
 import { MIB } from '../../base/units.ts';
 import type { Clock } from '../../cluster/environment.ts';
+import { SNAPSHOT_PIECE_BYTES } from '../../cluster/limits.ts';
 import type { Program } from '../../cluster/plan.ts';
 import {
   type Claim,
@@ -41,27 +42,11 @@ export class FolderStore implements Store {
   }
 
   claim(claims: readonly Claim[], done: Done<ClaimResult[]>): void {
-    const steps = this.#claim(claims);
-    const step = (): void => {
-      const next = outcomeOf(() => steps.next());
-      if (next instanceof Error) done(next);
-      else if (next.done) done(next.value);
-      else this.#clock.after(0, step);
-    };
-    step();
+    this.#inSteps(this.#claim(claims), done);
   }
 
   load(segment: number, done: Done<StoredAppend[]>): void {
-    const read = ({ path, offset, length }: FrameLocation): StoredAppend => {
-      const [record] = decodeRecords(this.#disk.read(path, offset, length), path);
-      if (record === undefined) throw new DamagedStoreError(`${path} is cut short`);
-      return record;
-    };
-    const readWhole = (location: RecordLocation): StoredAppend =>
-      location.program
-        ? withSource(read(location), (read(location.program).program as Program).source)
-        : read(location);
-    done(outcomeOf(() => (this.#found.get(segment) ?? []).map(readWhole)));
+    this.#inSteps(this.#load(segment), done);
   }
 
   append(records: readonly StoredAppend[], done: Done<number[]>): void {
@@ -92,6 +77,35 @@ export class FolderStore implements Store {
   }
 
   close(): void {}
+
+  /** The event loop runs at each `yield`. */
+  #inSteps<Result>(steps: Generator<void, Result>, done: Done<Result>): void {
+    const next = outcomeOf(() => steps.next());
+    if (next instanceof Error) done(next);
+    else if (next.done) done(next.value);
+    else this.#clock.after(0, () => this.#inSteps(steps, done));
+  }
+
+  *#load(segment: number): Generator<void, StoredAppend[]> {
+    const records: StoredAppend[] = [];
+    let bytesInStep = 0;
+    for (const location of this.#found.get(segment) ?? []) {
+      const record = this.#read(location);
+      const program = location.program && (this.#read(location.program).program as Program);
+      records.push(program ? withSource(record, program.source) : record);
+      bytesInStep += location.length;
+      if (bytesInStep < SNAPSHOT_PIECE_BYTES) continue;
+      bytesInStep = 0;
+      yield;
+    }
+    return records;
+  }
+
+  #read({ path, offset, length }: FrameLocation): StoredAppend {
+    const [record] = decodeRecords(this.#disk.read(path, offset, length), path);
+    if (record === undefined) throw new DamagedStoreError(`${path} is cut short`);
+    return record;
+  }
 
   *#claim(claims: readonly Claim[]): Generator<void, ClaimResult[]> {
     for (const claim of claims) {

@@ -1,5 +1,7 @@
 /** Both kinds of store keep records as frames: a length, a CRC-32 of the length and the content, and the content. */
 import { crc32 } from 'node:zlib';
+import { lengthOf } from '../../base/bytes.ts';
+import { isTooLarge } from '../../cluster/snapshot-pieces.ts';
 import { DamagedStoreError, type StoredAppend } from '../../cluster/store.ts';
 import { codecOf } from '../protocol.ts';
 
@@ -31,12 +33,25 @@ export function contentAt(bytes: Buffer, offset: number): Buffer | undefined {
 
 export function encodeRecord(record: StoredAppend): Buffer {
   let frame: Buffer = Buffer.alloc(0);
-  // The codec writes straight behind the frame's header, which saves copying a large snapshot.
+  // The codec writes straight behind the frame's header, which saves a copy.
   records.encode(record, (size) => {
     frame = Buffer.allocUnsafe(FRAME_HEADER_BYTES + size);
     return frame.subarray(FRAME_HEADER_BYTES);
   });
   return seal(frame);
+}
+
+/** The same frame as `encodeRecord` gives, but a large snapshot in it is not copied. */
+export function encodeRecordInPieces(record: StoredAppend): Buffer[] {
+  if (!isTooLarge(record.append)) return [encodeRecord(record)];
+  const content = records.encodeInPieces(record).filter(({ length }) => length > 0);
+  const header = Buffer.alloc(FRAME_HEADER_BYTES);
+  header.writeUInt32LE(lengthOf(content));
+  header.writeUInt32LE(
+    content.reduce((checksum, piece) => crc32(piece, checksum), crc32(header.subarray(0, 4))),
+    4,
+  );
+  return [header, ...content];
 }
 
 export function decodeRecord(content: Buffer): StoredAppend {

@@ -1,7 +1,9 @@
+import { cutPieces, lengthOf } from '../../base/bytes.ts';
 import { sum } from '../../base/collections.ts';
+import { SNAPSHOT_PIECE_BYTES } from '../../cluster/limits.ts';
 import { type Claim, type RecordSummary, type StoredAppend, summarise, withoutSource } from '../../cluster/store.ts';
 import type { Disk } from './disk.ts';
-import { encodeRecord } from './frames.ts';
+import { encodeRecord, encodeRecordInPieces } from './frames.ts';
 import { type FileClaim, LOGS, logHeader, type RecordLocation, syncedLengthFrame, UNFINISHED } from './log-file.ts';
 
 interface LogFile {
@@ -18,7 +20,7 @@ interface LogFile {
 
 interface Frame {
   readonly summary: RecordSummary;
-  readonly bytes: Buffer;
+  readonly pieces: readonly Buffer[];
 }
 
 /**
@@ -80,21 +82,21 @@ export class LogWriter {
     step(() => {
       const fresh = records.map((record) => ({
         summary: summarise(record),
-        bytes: encodeRecord(withoutSource(record)),
+        pieces: encodeRecordInPieces(withoutSource(record)),
       }));
       const moved = this.#recordsToMove();
       const copies = moved.map((summary) => ({
         summary,
-        bytes: this.#disk.read(summary.path, summary.offset, summary.length),
+        pieces: [this.#disk.read(summary.path, summary.offset, summary.length)],
       }));
       const frames = [...copies, ...fresh];
-      const pieces = frames.map(({ bytes }) => bytes);
+      const pieces = frames.flatMap((frame) => frame.pieces);
       const header = isNew ? [logHeader([...claims(), ...this.#heads()])] : [];
       const preamble = [...header, ...this.#programsFor(file, records, frames)];
       if (isNew) this.#disk.create(path);
-      this.#disk.write(path, file.length, [...preamble, ...pieces]);
-      const start = file.length + sum(preamble, (piece) => piece.length);
-      file.length = start + sum(pieces, (piece) => piece.length);
+      const offset = file.length;
+      const start = offset + lengthOf(preamble);
+      file.length = start + lengthOf(pieces);
 
       const finish = (error?: Error): void => {
         const failure = error ?? attempt(() => this.#noteSynced(file, start, frames, new Set(moved)));
@@ -106,13 +108,13 @@ export class LogWriter {
         this.#files.set(file.path, file);
         this.#disk.sync(LOGS, finish);
       });
-      this.#disk.sync(path, isNew ? publish : finish);
+      writeSynced(this.#disk, path, offset, [...preamble, ...pieces], isNew ? publish : finish);
     })();
   }
 
   /** The size at which a file ends. It leaves room for enough records that a large program is a small part of it. */
   get #limitBytes(): number {
-    return this.#fileBytes + 4 * sum([...this.#programs.values()], (frame) => frame.length);
+    return this.#fileBytes + 4 * lengthOf([...this.#programs.values()]);
   }
 
   /** Where each segment's log ends in the files so far. */
@@ -146,13 +148,14 @@ export class LogWriter {
       this.#release(segment, (record) => moved.has(record));
     }
     let offset = start;
-    for (const { summary, bytes } of frames) {
+    for (const { summary, pieces } of frames) {
+      const length = lengthOf(pieces);
       if (summary.isSnapshot && !moved.has(summary)) this.#release(summary.segment);
       const live = this.#live.get(summary.segment) ?? [];
-      live.push(locate(summary, file.path, offset, bytes.length));
+      live.push(locate(summary, file.path, offset, length));
       this.#live.set(summary.segment, live);
-      file.liveBytes += bytes.length;
-      offset += bytes.length;
+      file.liveBytes += length;
+      offset += length;
     }
     for (const old of this.#files.values()) if (old !== file) this.#tidy(old);
     if (file.length < this.#limitBytes) this.#current = file;
@@ -201,6 +204,18 @@ function locate(summary: RecordSummary, path: string, offset: number, length: nu
     offset,
     length,
   };
+}
+
+/** Writes a large snapshot in steps, with a sync after each, so that the process does other work in between. */
+function writeSynced(disk: Disk, path: string, offset: number, pieces: Buffer[], done: (error?: Error) => void): void {
+  const [first, rest] = cutPieces(pieces, SNAPSHOT_PIECE_BYTES);
+  const failure = attempt(() => disk.write(path, offset, first));
+  const writeRest = (error?: Error): void => {
+    if (error || rest.length === 0) done(error);
+    else writeSynced(disk, path, offset + SNAPSHOT_PIECE_BYTES, rest, done);
+  };
+  if (failure) done(failure);
+  else disk.sync(path, writeRest);
 }
 
 function attempt(work: () => void): Error | undefined {
