@@ -76,12 +76,9 @@ test('a row that would not fit in a page is compressed, and damage to it is noti
   await expect(logOf(store, 0)).rejects.toThrow('damaged');
 });
 
-test('a large snapshot is kept in several rows, and none of them may be missing', async () => {
+test("none of a large snapshot's rows may be missing", async () => {
   const store = await filled();
-  const text = `${'a'.repeat(SNAPSHOT_PIECE_BYTES)}end`;
-  await call(store, 'append', [snapshotRecord(0, 10, 3, text), entryRecord(0, 10, 4)]);
-  const [snapshot, ...entries] = await logOf(store, 0);
-  expect([snapshot === text, entries]).toEqual([true, [4]]);
+  await call(store, 'append', [snapshotRecord(0, 10, 3, 'a'.repeat(SNAPSHOT_PIECE_BYTES + 3))]);
   await postgres.query(`DELETE FROM _stdf_log WHERE ${ofLatestStore()} AND length(data) < 1000`);
   await expect(logOf(store, 0)).rejects.toThrow('damaged');
 });

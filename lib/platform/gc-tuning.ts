@@ -26,6 +26,8 @@ const V8_FLAGS = [
   // So little survives a young collection that waking helper threads costs more than they save.
   '--no-parallel-scavenge',
   '--no-concurrent-array-buffer-sweeping',
+  // Node 20 compiles every small function early and by itself, which takes a core from a node that has just joined.
+  ...(process.versions.node.startsWith('20.') ? ['--max-bytecode-size-for-early-opt=0'] : []),
 ];
 
 let collect: ((options: { type: 'minor' }) => void) | undefined;

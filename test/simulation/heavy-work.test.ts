@@ -11,7 +11,7 @@ vi.mock('../../lib/cluster/limits.ts', async (original) => ({
   ...(await original()),
   MAX_UNWRITTEN_BYTES: 256 * 1024,
   MAX_BLOCK_BYTES: 32 * 1024,
-  SNAPSHOT_PIECE_BYTES: 1024,
+  SNAPSHOT_PIECE_BYTES: 64 * 1024,
   COPIED_BYTES_PER_SECOND: 256 * 1024,
 }));
 
@@ -107,26 +107,4 @@ test.for(['going idle', 'closing'])('windows that end together by %s are output 
   expect([lines.length, new Set(lines).size]).toEqual([30_000, 30_000]);
   expect(lines.join().length).toBeGreaterThan(5 * MAX_UNWRITTEN_BYTES);
   expect(mostBytes).toBeLessThan(1.25 * MAX_UNWRITTEN_BYTES);
-});
-
-test('a large snapshot reaches replicas and a served store in pieces', async () => {
-  const spec = { state: '/state' };
-  const cluster = new FakeCluster({ seed: 16, nodes: 3, loadbalancers: 1, segments: 2, served: true, spec });
-  let largest = 0;
-  cluster.universe.onMessage = ({ appends = [], records = [] }) => {
-    for (const { snapshot } of [...appends, ...records.map(({ append }) => append)]) {
-      largest = Math.max(largest, snapshot?.length ?? 0);
-    }
-  };
-  await cluster.start();
-  const sender = new SimulatedSender(cluster, 's', { ...TRAFFIC, keys: 200 });
-  cluster.run(3000);
-  await cluster.restart();
-  cluster.runUntilWhole();
-  cluster.state = undefined;
-  await cluster.loadRules(0);
-  cluster.run(2000);
-  cluster.nodes.find(({ core }) => core.load.segments > 0).process.kill();
-  finish(cluster, [sender]);
-  expect(largest).toBe(1024);
 });

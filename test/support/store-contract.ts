@@ -1,4 +1,5 @@
 import { expect, test } from 'vitest';
+import { SNAPSHOT_PIECE_BYTES } from '../../lib/cluster/limits.ts';
 
 /** Calls a store, and throws what its callback gives as an error. */
 export function call(store, method, ...values) {
@@ -49,6 +50,16 @@ export function testStoreContract(create) {
     const head = { incarnation: 5, ownerEpoch: 10, epoch: 10, position: 4, isCleared: false };
     expect(await claim(second, 0, 11)).toEqual({ fencedBy: 0, head });
     expect(await logOf(second, 0)).toEqual(['three', 4]);
+  });
+
+  test('a snapshot that is written in pieces comes back whole', async () => {
+    const { first, open } = await filled();
+    const text = `start${'a'.repeat(SNAPSHOT_PIECE_BYTES)}end`;
+    await call(first, 'append', [snapshotRecord(0, 10, 3, text), entryRecord(0, 10, 4)]);
+    const second = open();
+    await claim(second, 0, 11);
+    const [snapshot, ...entries] = await logOf(second, 0);
+    expect([snapshot === text, entries]).toEqual([true, [4]]);
   });
 
   test('a claim fences the former owner of that segment only', async () => {
