@@ -46,23 +46,23 @@ export function compareBytes(a: Buffer, b: Buffer): number {
   return Math.sign(a.length - b.length);
 }
 
-export function lengthOf(pieces: readonly Buffer[]): number {
-  return pieces.reduce((length, piece) => length + piece.length, 0);
+export function lengthOf(parts: readonly Buffer[]): number {
+  return parts.reduce((length, part) => length + part.length, 0);
 }
 
 /** Divides a row of buffers into its first `length` bytes and the rest, without copying. */
-export function cutPieces(pieces: readonly Buffer[], length: number): [first: Buffer[], rest: Buffer[]] {
+export function cutParts(parts: readonly Buffer[], length: number): [first: Buffer[], rest: Buffer[]] {
   let room = length;
-  for (const [i, piece] of pieces.entries()) {
-    if (piece.length > room) {
+  for (const [i, part] of parts.entries()) {
+    if (part.length > room) {
       return [
-        [...pieces.slice(0, i), piece.subarray(0, room)],
-        [piece.subarray(room), ...pieces.slice(i + 1)],
+        [...parts.slice(0, i), part.subarray(0, room)],
+        [part.subarray(room), ...parts.slice(i + 1)],
       ];
     }
-    room -= piece.length;
+    room -= part.length;
   }
-  return [[...pieces], []];
+  return [[...parts], []];
 }
 
 export function viewOf(bytes: Buffer): DataView {

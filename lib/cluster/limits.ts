@@ -103,5 +103,5 @@ export const REFUSED_STORE_RETRY_MS = 30 * SECOND_MS;
 export const MAX_STORE_WRITE_BYTES = 4 * MIB;
 /** With `--buffer`, a node that has this much unwritten output in memory moves further output to the store. */
 export const SPILL_ABOVE_BYTES = 8 * MIB;
-/** How long a node waits for a store that the coordinator serves, before it tries again on a new stream. */
+/** How long a store that the coordinator serves may be silent, before a node tries again on a new stream. */
 export const REMOTE_STORE_SILENCE_MS = 30 * SECOND_MS;

@@ -1,6 +1,6 @@
 /** Lets nodes on other machines use a store that only the coordinator can open. */
 import { messageOf } from '../base/user-error.ts';
-import { type Acceptor, type Environment, type Link, Timer } from './environment.ts';
+import { type Acceptor, type Cancel, type Clock, type Environment, every, type Link, Timer } from './environment.ts';
 import { REMOTE_STORE_SILENCE_MS, SNAPSHOT_PIECE_BYTES } from './limits.ts';
 import { bytesOfAppend, joinRecords, SnapshotJoiner, splitRecords } from './snapshot-pieces.ts';
 import type { StoreReply, StoreRequest } from './store.generated.ts';
@@ -49,6 +49,7 @@ export class RemoteStore implements Store {
   }
 
   close(): void {
+    this.#timeout.cancel();
     this.#link?.close();
     this.#link = undefined;
   }
@@ -95,16 +96,21 @@ export class RemoteStore implements Store {
 const NO_REPLY: StoreReply = { claimResults: [], records: [], fenced: [] };
 
 /** The coordinator's side. `open` gives undefined for an id that is not that of its store. */
-export function serveStore(open: (storeId: string) => Store | undefined): Acceptor<'UseStore'> {
+export function serveStore(clock: Clock, open: (storeId: string) => Store | undefined): Acceptor<'UseStore'> {
   return (link) => {
     let store: Store | undefined;
-    const replyWith =
-      <Result>(field?: keyof StoreReply): Done<Result> =>
-      (outcome) =>
+    let stopHeartbeats: Cancel | undefined;
+    /** Begins a call. Empty pieces of the reply keep the node waiting meanwhile, however slow the disk is. */
+    const replyWith = <Result>(field?: keyof StoreReply): Done<Result> => {
+      stopHeartbeats = every(clock, REMOTE_STORE_SILENCE_MS / 3, () => link.send({ ...NO_REPLY, isContinued: true }));
+      return (outcome) => {
+        stopHeartbeats?.();
         sendInPieces(link, {
           ...NO_REPLY,
           ...(outcome instanceof Error ? { error: messageOf(outcome) } : field && { [field]: outcome }),
         });
+      };
+    };
     return {
       message: joining(({ storeId, claims, load, records, spill, spillData, removalLimits }) => {
         store ??= open(storeId);
@@ -116,7 +122,10 @@ export function serveStore(open: (storeId: string) => Store | undefined): Accept
         else if (removalLimits.length > 0) store.removeSpills(removalLimits, replyWith());
         else store.append(records, replyWith('fenced'));
       }),
-      closed: () => store?.close(),
+      closed() {
+        stopHeartbeats?.();
+        store?.close();
+      },
     };
   };
 }

@@ -7,13 +7,13 @@ export function bytesOfAppend({ snapshot, entries }: Append): number {
   return snapshot?.length ?? sum(entries, ({ chunk }) => chunk?.data.length ?? 0);
 }
 
-export function isTooLarge({ snapshot }: Pick<Append, 'snapshot'>): boolean {
+export function hasLargeSnapshot({ snapshot }: Pick<Append, 'snapshot'>): boolean {
   return snapshot !== undefined && snapshot.length > SNAPSHOT_PIECE_BYTES;
 }
 
 /** Gives the append itself unless it is too large. The pieces share the snapshot's memory. */
 export function splitSnapshot(append: Append): Append[] {
-  if (!isTooLarge(append)) return [append];
+  if (!hasLargeSnapshot(append)) return [append];
   const snapshot = append.snapshot as Buffer;
   return Array.from({ length: Math.ceil(snapshot.length / SNAPSHOT_PIECE_BYTES) }, (_, i) => {
     const offset = i * SNAPSHOT_PIECE_BYTES;

@@ -72,7 +72,7 @@ export interface Partition {
    * partition has read. A cluster never calls it, because that time differs from segment to segment.
    */
   fireOverdueTimers(): Iterable<void>;
-  /** The pieces share the partition's memory, so they must be copied before it is used again. */
+  /** The parts share the partition's memory, so they must be copied before it is used again. */
   snapshot(): readonly Buffer[];
   readonly keys: number;
   readonly stateBytes: number;

@@ -39,7 +39,7 @@ test.for(MESSAGES)('%s is read and written as proto-loader does', (name) => {
     const expected = plain(theirs.deserialize(theirs.serialize(message)));
     expect(plain(ours.decode(theirs.serialize(message)))).toEqual(expected);
     expect(plain(theirs.deserialize(ours.encode(message)))).toEqual(expected);
-    expect(Buffer.concat(ours.encodeInPieces(message))).toEqual(ours.encode(message));
+    expect(Buffer.concat(ours.encodeInParts(message))).toEqual(ours.encode(message));
   }
 });
 

@@ -8,8 +8,8 @@ import { type Allocator, Recent, WireReader, WireWriter } from './wire.ts';
 
 export interface Codec<Message> {
   encode(message: Message, allocate?: Allocator): Buffer;
-  /** The pieces share the memory of the message's buffers. */
-  encodeInPieces(message: Message): Buffer[];
+  /** The parts share the memory of the message's buffers. */
+  encodeInParts(message: Message): Buffer[];
   decode(bytes: Buffer): Message;
 }
 
@@ -156,7 +156,7 @@ export function compileCodec<Message>(definitions: PackageDefinition, prefix: st
     ${functions}
     return {
       encode(message, allocate = Buffer.allocUnsafe) { writer.reset(); ${encode}(message); return writer.finish(allocate); },
-      encodeInPieces(message) { writer.reset(); ${encode}(message); return writer.finishInPieces(); },
+      encodeInParts(message) { writer.reset(); ${encode}(message); return writer.finishInParts(); },
       decode: (bytes) => ${decode}(new ${scope.value('Reader', WireReader)}(bytes), bytes.length),
     };`);
 }

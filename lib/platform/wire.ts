@@ -80,7 +80,7 @@ export class WireWriter {
   bytes(value: Buffer | readonly Buffer[]): void {
     if (Array.isArray(value)) {
       this.varint(lengthOf(value));
-      for (const piece of value) this.#refer(piece);
+      for (const part of value) this.#refer(part);
     } else {
       this.varint(value.length);
       this.#refer(value as Buffer);
@@ -123,12 +123,12 @@ export class WireWriter {
   }
 
   /** Like `finish`, but large values are not copied. The message is the result's buffers in a row. */
-  finishInPieces(): Buffer[] {
+  finishInParts(): Buffer[] {
     const small = Buffer.from(this.#scratch.subarray(0, this.#at));
     const places = [0, ...this.#places];
-    const pieces = this.#large.flatMap((value, i) => [small.subarray(places[i], places[i + 1]), value]);
+    const parts = this.#large.flatMap((value, i) => [small.subarray(places[i], places[i + 1]), value]);
     this.reset();
-    return [...pieces, small.subarray(places.at(-1))];
+    return [...parts, small.subarray(places.at(-1))];
   }
 
   #refer(bytes: Buffer): void {

@@ -92,7 +92,9 @@ export async function startTerm(
   );
   port.serve({
     Join: coordinator.join,
-    ...(folder && { UseStore: serveStore((id) => (/^[\w-]+$/.test(id) ? openFolder(folder, id) : undefined)) }),
+    ...(folder && {
+      UseStore: serveStore(systemClock, (id) => (/^[\w-]+$/.test(id) ? openFolder(folder, id) : undefined)),
+    }),
     ...(settings.operated && { Operate: acceptOperator(coordinator, systemClock) }),
   });
   if (!settings.operated) await new RuleWatcher(coordinator, paths, settings, log).start(mustReach);

@@ -32,7 +32,7 @@ test("a large snapshot goes one piece at a time, in its segment's order, and oth
   add(1, 1);
   sender.flush();
   expect(sent.splice(0)).toEqual(['0:1', '0:2/0', '1:1']);
-  expect([step(), step(), step(), step()]).toEqual([['0:2/1'], ['0:2/2'], ['0:3'], []]);
+  expect([step(), step(), step()]).toEqual([['0:2/1'], ['0:2/2', '0:3'], []]);
 });
 
 test('a snapshot replaces what its segment has waiting, except for a snapshot that has begun', () => {
@@ -41,9 +41,20 @@ test('a snapshot replaces what its segment has waiting, except for a snapshot th
   add(0, 2);
   add(1, 1, LARGE);
   add(0, 3, LARGE);
-  add(0, 4, Buffer.alloc(10));
+  add(0, 4, LARGE);
   const all = [...sent.splice(0), ...Array.from({ length: 8 }, step).flat()];
-  expect(all).toEqual(['0:1/0', '0:1/1', '0:1/2', '1:1/0', '1:1/1', '1:1/2', '0:4']);
+  expect(all).toEqual(['0:1/0', '0:1/1', '0:1/2', '1:1/0', '1:1/1', '1:1/2', '0:4/0', '0:4/1', '0:4/2']);
+});
+
+test("a segment whose snapshot has gone does not wait for other segments' snapshots", () => {
+  const { sender, add, step } = rig();
+  add(0, 1, LARGE);
+  add(1, 1, LARGE);
+  add(0, 2);
+  expect([...step(), ...step()]).toEqual(['0:1/0', '0:1/1', '0:1/2', '0:2']);
+  add(0, 3);
+  sender.flush();
+  expect(step()).toEqual(['0:3', '1:1/0']);
 });
 
 test('nothing that was meant for a lost stream goes over the next one', () => {

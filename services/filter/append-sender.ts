@@ -1,7 +1,7 @@
 import { Batches } from '../../lib/cluster/batches.ts';
 import type { Append } from '../../lib/cluster/data-messages.ts';
 import { SNAPSHOT_PIECE_BYTES } from '../../lib/cluster/limits.ts';
-import { isTooLarge, splitSnapshot } from '../../lib/cluster/snapshot-pieces.ts';
+import { hasLargeSnapshot, splitSnapshot } from '../../lib/cluster/snapshot-pieces.ts';
 
 interface QueuedAppend {
   readonly append: Append;
@@ -10,11 +10,10 @@ interface QueuedAppend {
 
 /** What one replica has yet to be sent, from a large snapshot on. */
 interface Transfer {
-  /** The rest of the snapshot that is on its way. */
+  /** By segment, in turn. The appends of other segments pass them. */
+  readonly waiting: Map<number, QueuedAppend[]>;
+  /** The rest of the snapshot that is on its way, which is of the first of those segments. */
   pieces: Append[];
-  waiting: QueuedAppend[];
-  /** The segments whose appends must queue, so that they stay in order. Those of other segments pass them. */
-  readonly segments: Set<number>;
 }
 
 /** `onSent` is called once the network has taken the message, or never if the stream is lost. */
@@ -36,15 +35,15 @@ export class AppendSender {
   add(replica: string, append: Append, bytes: number): void {
     const { segment, snapshot } = append;
     const running = this.#transfers.get(replica);
-    if (!this.#mustSplit(append) && !running?.segments.has(segment)) {
+    if (!this.#mustSplit(append) && !running?.waiting.has(segment)) {
       this.#batches.add(replica, append, bytes);
       return;
     }
-    const transfer = running ?? { pieces: [], waiting: [], segments: new Set() };
+    const transfer: Transfer = running ?? { waiting: new Map(), pieces: [] };
     // A snapshot replaces all before it. One that has begun is completed, or a slow replica might never get any.
-    if (snapshot) transfer.waiting = transfer.waiting.filter((queued) => queued.append.segment !== segment);
-    transfer.waiting.push({ append, bytes });
-    transfer.segments.add(segment);
+    const queue = snapshot ? [] : (transfer.waiting.get(segment) as QueuedAppend[]);
+    queue.push({ append, bytes });
+    transfer.waiting.set(segment, queue);
     this.#transfers.set(replica, transfer);
     if (!running) this.#continue(replica, transfer);
   }
@@ -65,7 +64,7 @@ export class AppendSender {
   }
 
   #mustSplit(append: Append): boolean {
-    return this.maySplit && isTooLarge(append);
+    return this.maySplit && hasLargeSnapshot(append);
   }
 
   #continue(replica: string, transfer: Transfer): void {
@@ -73,19 +72,21 @@ export class AppendSender {
     // Earlier appends of the transfer's segments may still be in a batch.
     this.flush();
     const appends = this.#takeMessage(transfer);
-    if (transfer.pieces.length === 0 && transfer.waiting.length === 0) this.#transfers.delete(replica);
+    if (transfer.waiting.size === 0) this.#transfers.delete(replica);
     this.#send(replica, appends, () => this.#continue(replica, transfer));
   }
 
   #takeMessage(transfer: Transfer): Append[] {
-    const appends: Append[] = [];
-    for (let bytes = 0; transfer.pieces.length === 0; ) {
-      const next = bytes < SNAPSHOT_PIECE_BYTES ? transfer.waiting.shift() : undefined;
-      if (next === undefined) return appends;
-      if (this.#mustSplit(next.append)) transfer.pieces = splitSnapshot(next.append);
-      else appends.push(next.append);
-      bytes += next.bytes;
-    }
-    return [...appends, transfer.pieces.shift() as Append];
+    const [[segment, queue]] = transfer.waiting;
+    const isSmallNext = (): boolean => queue.length > 0 && !this.#mustSplit(queue[0].append);
+    const shift = (): Append => (queue.shift() as QueuedAppend).append;
+    if (transfer.pieces.length === 0 && !isSmallNext()) transfer.pieces = splitSnapshot(shift());
+    const appends = transfer.pieces.splice(0, 1);
+    if (transfer.pieces.length > 0) return appends;
+    for (let bytes = 0; isSmallNext() && bytes < SNAPSHOT_PIECE_BYTES; appends.push(shift())) bytes += queue[0].bytes;
+    // The segment's turn ends when it has caught up, or has another large snapshot.
+    if (!isSmallNext()) transfer.waiting.delete(segment);
+    if (queue.length > 0) transfer.waiting.set(segment, queue);
+    return appends;
   }
 }

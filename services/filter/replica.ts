@@ -1,7 +1,7 @@
 import { NO_BYTES } from '../../lib/base/bytes.ts';
 import { sum } from '../../lib/base/collections.ts';
 import type { Append, Entry } from '../../lib/cluster/data-messages.ts';
-import { bytesOfAppend, isTooLarge } from '../../lib/cluster/snapshot-pieces.ts';
+import { bytesOfAppend, hasLargeSnapshot } from '../../lib/cluster/snapshot-pieces.ts';
 import type { StoredAppend } from '../../lib/cluster/store.ts';
 import { Pages } from './pages.ts';
 import { type EngineSource, type SegmentId, SegmentState } from './segment-state.ts';
@@ -20,7 +20,7 @@ export class Replica implements SegmentLog {
   readonly name: SegmentId;
   /** The owner epoch of the owner that sent it. */
   readonly ownerEpoch: number;
-  /** A large snapshot has a buffer to itself, so it is kept as it came. Any other is at the start of the pages. */
+  /** A large snapshot shares its buffer with little else, so it is kept as it came. Any other is at the start of the pages. */
   readonly #largeSnapshot: Buffer | undefined;
   readonly #pages: Pages;
   readonly #log: Entry[] = [];
@@ -39,7 +39,7 @@ export class Replica implements SegmentLog {
     this.#written = start.written;
     this.#pages = replaces ? replaces.#pages : new Pages();
     this.#pages.clear();
-    if (isTooLarge({ snapshot })) this.#largeSnapshot = snapshot;
+    if (hasLargeSnapshot({ snapshot })) this.#largeSnapshot = snapshot;
     else this.#pages.add(snapshot);
   }
 

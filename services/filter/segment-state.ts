@@ -16,7 +16,7 @@ import { WHOLE } from './slices.ts';
 export const SNAPSHOT_FORMAT = 1;
 
 const snapshots = codecOf<Snapshot>('Snapshot');
-/** The encoder joins the partition's pieces, so that the state is copied only once. */
+/** The encoder joins the partition's parts, so that the state is copied only once. */
 const snapshotBodies = codecOf<Omit<Snapshot, 'program' | 'partition'> & { partition: readonly Buffer[] }>('Snapshot');
 
 const programFields = new WeakMap<Program, Buffer>();

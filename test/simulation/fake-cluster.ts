@@ -133,7 +133,10 @@ export class FakeCluster {
       validate: async () => undefined,
       store: { served: this.#shape.served ?? false, prepare, discard },
     });
-    process.acceptors = { Join: core.join, UseStore: serveStore(() => this.#openFolder(process)) };
+    process.acceptors = {
+      Join: core.join,
+      UseStore: serveStore(process.environment.clock, () => this.#openFolder(process)),
+    };
     this.coordinator = { process, core };
     core.keepOnly(['default']);
     await this.loadRules(this.edition);

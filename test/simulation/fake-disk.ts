@@ -81,9 +81,9 @@ export class FakeDisk {
         this.#files.set(path, new FakeFile());
         return true;
       },
-      write: (path, offset, pieces) => {
+      write: (path, offset, parts) => {
         const file = open(path);
-        const whole = Buffer.concat(pieces);
+        const whole = Buffer.concat(parts);
         const fails = isFull() && offset + whole.length > file.content.length;
         const write = { offset, bytes: fails ? whole.subarray(0, this.#rng.between(0, whole.length)) : whole };
         file.content = written(file.content, write);

@@ -35,14 +35,16 @@ test('a large snapshot reaches replicas and a served store in pieces', async () 
   expect(largest).toBe(1024);
 });
 
-test('a served store waits for a snapshot as long as its pieces keep coming', async () => {
+test('a large snapshot reaches a served store, and comes back, although the network and the disk are slow', async () => {
   const universe = new Universe(new Rng(1), true);
   const [server, node] = [universe.spawn('coordinator'), universe.spawn('node')];
   const disk = new FakeDisk(universe, new Rng(1)).mount(server);
-  server.acceptors = { UseStore: serveStore(() => new FolderStore(disk, server.environment.clock, 'node')) };
+  const { clock } = server.environment;
+  const slowDisk = { ...disk, sync: (path, done) => clock.after(1000, () => disk.sync(path, done)) };
+  server.acceptors = { UseStore: serveStore(clock, () => new FolderStore(slowDisk, clock, 'node')) };
   const store = new RemoteStore(node.environment, 'coordinator', 'id');
   const settled = (promise) => {
-    universe.timeline.run(10 * REMOTE_STORE_SILENCE_MS);
+    universe.timeline.run(20 * REMOTE_STORE_SILENCE_MS);
     return promise;
   };
   universe.maxDelayMs = REMOTE_STORE_SILENCE_MS / 10;

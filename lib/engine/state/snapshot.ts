@@ -1,4 +1,5 @@
 import { crc32 } from 'node:zlib';
+import { checksumOf } from '../../base/checksum.ts';
 import { UserError } from '../../base/user-error.ts';
 import type { SlotStore } from './store.ts';
 
@@ -42,7 +43,7 @@ export function layoutDigest(definition: string): number {
   return crc32(definition);
 }
 
-/** Gives the snapshot in two pieces. The second is the heap itself, and not a copy. */
+/** Gives the snapshot in two parts. The second is the heap itself, and not a copy. */
 export function writeSnapshot(store: SlotStore, digest: number): Buffer[] {
   const fields = numberFields(store);
   const { image } = store.heap;
@@ -51,9 +52,7 @@ export function writeSnapshot(store: SlotStore, digest: number): Buffer[] {
   header.writeUInt32LE(SNAPSHOT_VERSION, VERSION_AT);
   header.writeUInt32LE(digest, DIGEST_AT);
   for (const [i, [owner, name]] of fields.entries()) header.writeDoubleLE(owner[name], NUMBERS_AT + i * NUMBER_BYTES);
-  const checksum = crc32(header.subarray(DIGEST_AT));
-  // zlib starts a checksum afresh when it is given no memory at all.
-  header.writeUInt32LE(image.length > 0 ? crc32(image, checksum) : checksum, CHECKSUM_AT);
+  header.writeUInt32LE(checksumOf([header.subarray(DIGEST_AT), image]), CHECKSUM_AT);
   return [header, image];
 }
 

@@ -12,7 +12,7 @@ export interface Disk {
   read(path: string, offset?: number, length?: number): Buffer;
   /** Makes an empty file. Returns false if the file exists. */
   create(path: string): boolean;
-  write(path: string, offset: number, pieces: readonly Buffer[]): void;
+  write(path: string, offset: number, parts: readonly Buffer[]): void;
   rename(from: string, to: string): void;
   /** Does nothing if the file is missing. */
   remove(path: string): void;
@@ -80,7 +80,7 @@ export function systemDisk(root: string): Disk {
         throw error;
       }
     },
-    write: (path, offset, pieces) => withFile(path, 'r+', (file) => writeAll(file, offset, pieces)),
+    write: (path, offset, parts) => withFile(path, 'r+', (file) => writeAll(file, offset, parts)),
     rename: (from, to) => fs.renameSync(join(root, from), join(root, to)),
     remove,
     sync,
@@ -92,10 +92,10 @@ function closeLater(file: number): void {
   fs.close(file, () => {});
 }
 
-function writeAll(file: number, offset: number, pieces: readonly Buffer[]): void {
-  let written = fs.writevSync(file, pieces, offset);
-  if (written === lengthOf(pieces)) return;
+function writeAll(file: number, offset: number, parts: readonly Buffer[]): void {
+  let written = fs.writevSync(file, parts, offset);
+  if (written === lengthOf(parts)) return;
   // A disk that fills up first gives a short write. Only the next write says why.
-  const bytes = Buffer.concat(pieces);
+  const bytes = Buffer.concat(parts);
   while (written < bytes.length) written += fs.writeSync(file, bytes, written, undefined, offset + written);
 }

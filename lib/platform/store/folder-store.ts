@@ -1,7 +1,6 @@
 import { MIB } from '../../base/units.ts';
 import type { Clock } from '../../cluster/environment.ts';
 import { SNAPSHOT_PIECE_BYTES } from '../../cluster/limits.ts';
-import type { Program } from '../../cluster/plan.ts';
 import {
   type Claim,
   type ClaimResult,
@@ -15,10 +14,11 @@ import {
 } from '../../cluster/store.ts';
 import { ClaimFiles, claimPath, renewStamp } from './claim-files.ts';
 import type { Disk } from './disk.ts';
-import { decodeRecords } from './frames.ts';
+import { decodeRecord } from './frames.ts';
 import type { FrameLocation, RecordLocation } from './log-file.ts';
 import { LogIndex } from './log-index.ts';
 import { LogWriter } from './log-writer.ts';
+import { readFrame } from './read-frames.ts';
 import { readSpill, removeSpills, writeSpill } from './spill-files.ts';
 
 const LOG_FILE_BYTES = 4 * MIB;
@@ -90,8 +90,8 @@ export class FolderStore implements Store {
     const records: StoredAppend[] = [];
     let bytesInStep = 0;
     for (const location of this.#found.get(segment) ?? []) {
-      const record = this.#read(location);
-      const program = location.program && (this.#read(location.program).program as Program);
+      const record = yield* this.#read(location);
+      const program = location.program && (yield* this.#read(location.program)).program;
       records.push(program ? withSource(record, program.source) : record);
       bytesInStep += location.length;
       if (bytesInStep < SNAPSHOT_PIECE_BYTES) continue;
@@ -101,10 +101,10 @@ export class FolderStore implements Store {
     return records;
   }
 
-  #read({ path, offset, length }: FrameLocation): StoredAppend {
-    const [record] = decodeRecords(this.#disk.read(path, offset, length), path);
-    if (record === undefined) throw new DamagedStoreError(`${path} is cut short`);
-    return record;
+  *#read({ path, offset }: FrameLocation): Generator<void, StoredAppend> {
+    const content = yield* readFrame(this.#disk, path, offset);
+    if (content === undefined) throw new DamagedStoreError(`a record of ${path} is cut short or fails its checksum`);
+    return decodeRecord(content);
   }
 
   *#claim(claims: readonly Claim[]): Generator<void, ClaimResult[]> {

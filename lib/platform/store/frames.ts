@@ -1,7 +1,8 @@
 /** Both kinds of store keep records as frames: a length, a CRC-32 of the length and the content, and the content. */
 import { crc32 } from 'node:zlib';
 import { lengthOf } from '../../base/bytes.ts';
-import { isTooLarge } from '../../cluster/snapshot-pieces.ts';
+import { checksumOf } from '../../base/checksum.ts';
+import { hasLargeSnapshot } from '../../cluster/snapshot-pieces.ts';
 import { DamagedStoreError, type StoredAppend } from '../../cluster/store.ts';
 import { codecOf } from '../protocol.ts';
 
@@ -42,15 +43,12 @@ export function encodeRecord(record: StoredAppend): Buffer {
 }
 
 /** The same frame as `encodeRecord` gives, but a large snapshot in it is not copied. */
-export function encodeRecordInPieces(record: StoredAppend): Buffer[] {
-  if (!isTooLarge(record.append)) return [encodeRecord(record)];
-  const content = records.encodeInPieces(record).filter(({ length }) => length > 0);
+export function encodeRecordInParts(record: StoredAppend): Buffer[] {
+  if (!hasLargeSnapshot(record.append)) return [encodeRecord(record)];
+  const content = records.encodeInParts(record);
   const header = Buffer.alloc(FRAME_HEADER_BYTES);
-  header.writeUInt32LE(lengthOf(content));
-  header.writeUInt32LE(
-    content.reduce((checksum, piece) => crc32(piece, checksum), crc32(header.subarray(0, 4))),
-    4,
-  );
+  header.writeUInt32LE(lengthOf(content), 0);
+  header.writeUInt32LE(checksumOf([header.subarray(0, 4), ...content]), 4);
   return [header, ...content];
 }
 

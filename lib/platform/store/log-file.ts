@@ -13,6 +13,7 @@
 import { type Claim, DamagedStoreError, type RecordSummary, summarise } from '../../cluster/store.ts';
 import type { Disk } from './disk.ts';
 import { contentAt, decodeRecord, FRAME_HEADER_BYTES, frameOf } from './frames.ts';
+import { readFrame, readFrames } from './read-frames.ts';
 
 export const LOGS = 'logs';
 /** A file has this suffix until its first records are synced, and readers ignore it until then. */
@@ -73,28 +74,23 @@ export interface LogScan {
 }
 
 /** Checks every frame of a file, or those that were added after an `earlier` scan. */
-export function scanLog(disk: Disk, path: string, earlier?: LogScan): LogScan {
+export function* scanLog(disk: Disk, path: string, earlier?: LogScan): Generator<void, LogScan> {
   // The length is read first, because the file's writer may still be adding to it. A read can overlap its update.
   const readLength = (): Buffer | undefined => contentAt(disk.read(path, 0, CLAIMS_OFFSET), 0);
   const lengthAndFlag = (readLength() ?? readLength())?.readUIntLE(0, LENGTH_BYTES);
-  const start = earlier?.end ?? CLAIMS_OFFSET;
-  const bytes = disk.read(path, start);
-  const claims = earlier ? undefined : contentAt(bytes, 0);
-  if (lengthAndFlag === undefined || !(earlier || claims)) {
+  const claims = earlier ? undefined : yield* readFrame(disk, path, CLAIMS_OFFSET);
+  const start = claims ? CLAIMS_OFFSET + FRAME_HEADER_BYTES + claims.length : earlier?.end;
+  if (lengthAndFlag === undefined || start === undefined) {
     throw new DamagedStoreError(`the header of ${path} fails its checksum`);
   }
   const records = [...(earlier?.records ?? [])];
   const programs = new Map(earlier?.programs);
-  let offset = claims ? FRAME_HEADER_BYTES + claims.length : 0;
-  for (let content = contentAt(bytes, offset); content; content = contentAt(bytes, offset)) {
-    const length = FRAME_HEADER_BYTES + content.length;
-    const [record, location] = [decodeRecord(content), { path, offset: start + offset, length }];
+  const end = yield* readFrames(disk, path, start, (content, offset) => {
+    const [record, location] = [decodeRecord(content), { path, offset, length: FRAME_HEADER_BYTES + content.length }];
     const version = record.program?.version ?? '';
     if (record.append) records.push({ ...summarise(record), ...location, program: programs.get(version) });
     else programs.set(version, location);
-    offset += length;
-  }
-  const end = start + offset;
+  });
   if (end < lengthAndFlag % CONTINUED)
     throw new DamagedStoreError(`${path} is cut short or fails its checksum at byte ${end}`);
   return { records, programs, end, isContinued: lengthAndFlag >= CONTINUED };

@@ -44,7 +44,7 @@ export class LogIndex {
       const paths = this.#list().filter((path) => !path.endsWith(UNFINISHED));
       let isWhole = true;
       for (const path of paths) {
-        const records = this.#recordsOf(path, isWanted);
+        const records = yield* this.#recordsOf(path, isWanted);
         isWhole &&= records !== undefined;
         for (const record of records ?? []) if (isWanted(record)) logs.get(record.segment)?.push(record);
         if (pass === 1 && records?.length) yield;
@@ -120,10 +120,10 @@ export class LogIndex {
   }
 
   /** Gives undefined if the file has been removed. */
-  #recordsOf(path: string, isWanted: (claim: Claim) => boolean): RecordLocation[] | undefined {
+  *#recordsOf(path: string, isWanted: (claim: Claim) => boolean): Generator<void, RecordLocation[] | undefined> {
     try {
       if (this.#claimsOf(path)?.some(isWanted) === false) return [];
-      const scan = scanLog(this.#disk, path, this.#scans.get(path));
+      const scan = yield* scanLog(this.#disk, path, this.#scans.get(path));
       this.#scans.set(path, scan);
       return scan.records;
     } catch (error) {

@@ -1,17 +1,17 @@
-import { cutPieces, lengthOf } from '../../base/bytes.ts';
+import { cutParts, lengthOf } from '../../base/bytes.ts';
 import { sum } from '../../base/collections.ts';
 import { SNAPSHOT_PIECE_BYTES } from '../../cluster/limits.ts';
 import { type Claim, type RecordSummary, type StoredAppend, summarise, withoutSource } from '../../cluster/store.ts';
 import type { Disk } from './disk.ts';
-import { encodeRecord, encodeRecordInPieces } from './frames.ts';
+import { encodeRecord, encodeRecordInParts } from './frames.ts';
 import { type FileClaim, LOGS, logHeader, type RecordLocation, syncedLengthFrame, UNFINISHED } from './log-file.ts';
 
 interface LogFile {
   readonly path: string;
+  /** As of its last sync. */
   length: number;
   /** The bytes of its records that no later snapshot has replaced. */
   liveBytes: number;
-  syncedLength: number;
   /** Its header says that there is a later file. */
   isContinued: boolean;
   /** The versions of the programs that it has. */
@@ -20,7 +20,7 @@ interface LogFile {
 
 interface Frame {
   readonly summary: RecordSummary;
-  readonly pieces: readonly Buffer[];
+  readonly parts: readonly Buffer[];
 }
 
 /**
@@ -63,7 +63,6 @@ export class LogWriter {
       path: `${LOGS}/${this.#name}-${++this.#filesStarted}.log`,
       length: 0,
       liveBytes: 0,
-      syncedLength: 0,
       isContinued: false,
       versions: new Set<string>(),
     };
@@ -82,21 +81,19 @@ export class LogWriter {
     step(() => {
       const fresh = records.map((record) => ({
         summary: summarise(record),
-        pieces: encodeRecordInPieces(withoutSource(record)),
+        parts: encodeRecordInParts(withoutSource(record)),
       }));
       const moved = this.#recordsToMove();
       const copies = moved.map((summary) => ({
         summary,
-        pieces: [this.#disk.read(summary.path, summary.offset, summary.length)],
+        parts: [this.#disk.read(summary.path, summary.offset, summary.length)],
       }));
       const frames = [...copies, ...fresh];
-      const pieces = frames.flatMap((frame) => frame.pieces);
+      const parts = frames.flatMap((frame) => frame.parts);
       const header = isNew ? [logHeader([...claims(), ...this.#heads()])] : [];
       const preamble = [...header, ...this.#programsFor(file, records, frames)];
       if (isNew) this.#disk.create(path);
-      const offset = file.length;
-      const start = offset + lengthOf(preamble);
-      file.length = start + lengthOf(pieces);
+      const start = file.length + lengthOf(preamble);
 
       const finish = (error?: Error): void => {
         const failure = error ?? attempt(() => this.#noteSynced(file, start, frames, new Set(moved)));
@@ -108,7 +105,7 @@ export class LogWriter {
         this.#files.set(file.path, file);
         this.#disk.sync(LOGS, finish);
       });
-      writeSynced(this.#disk, path, offset, [...preamble, ...pieces], isNew ? publish : finish);
+      writeSynced(this.#disk, path, file.length, [...preamble, ...parts], isNew ? publish : finish);
     })();
   }
 
@@ -142,14 +139,14 @@ export class LogWriter {
   }
 
   #noteSynced(file: LogFile, start: number, frames: readonly Frame[], moved: ReadonlySet<RecordSummary>): void {
+    file.length = start + sum(frames, ({ parts }) => lengthOf(parts));
     this.#disk.write(file.path, 0, [syncedLengthFrame(file.length)]);
-    file.syncedLength = file.length;
     for (const segment of new Set([...moved].map((record) => record.segment))) {
       this.#release(segment, (record) => moved.has(record));
     }
     let offset = start;
-    for (const { summary, pieces } of frames) {
-      const length = lengthOf(pieces);
+    for (const { summary, parts } of frames) {
+      const length = lengthOf(parts);
       if (summary.isSnapshot && !moved.has(summary)) this.#release(summary.segment);
       const live = this.#live.get(summary.segment) ?? [];
       live.push(locate(summary, file.path, offset, length));
@@ -172,7 +169,7 @@ export class LogWriter {
     } else if (!file.isContinued) {
       file.isContinued = true;
       // Another process may have removed the file. The mark only helps to notice damage, so a failure does no harm.
-      attempt(() => this.#disk.write(file.path, 0, [syncedLengthFrame(file.syncedLength, true)]));
+      attempt(() => this.#disk.write(file.path, 0, [syncedLengthFrame(file.length, true)]));
     }
   }
 
@@ -207,8 +204,8 @@ function locate(summary: RecordSummary, path: string, offset: number, length: nu
 }
 
 /** Writes a large snapshot in steps, with a sync after each, so that the process does other work in between. */
-function writeSynced(disk: Disk, path: string, offset: number, pieces: Buffer[], done: (error?: Error) => void): void {
-  const [first, rest] = cutPieces(pieces, SNAPSHOT_PIECE_BYTES);
+function writeSynced(disk: Disk, path: string, offset: number, parts: Buffer[], done: (error?: Error) => void): void {
+  const [first, rest] = cutParts(parts, SNAPSHOT_PIECE_BYTES);
   const failure = attempt(() => disk.write(path, offset, first));
   const writeRest = (error?: Error): void => {
     if (error || rest.length === 0) done(error);
