@@ -1,6 +1,5 @@
 import { createHash } from 'node:crypto';
 import pg from 'pg';
-import copyStreams from 'pg-copy-streams';
 import { DESTINATION_SILENCE_MS } from '../limits.ts';
 import { createClient } from './client.ts';
 import { CopyingQuery } from './copying-query.ts';
@@ -53,10 +52,7 @@ export class PostgresSession {
    * error, the caller must roll back or close the session.
    */
   transact(statements: readonly string[], inputs: readonly Buffer[]): Promise<void> {
-    const text = [this.#beginning, ...statements, 'COMMIT'].join(';\n');
-    return new Promise((resolve, reject) => {
-      this.#client.query(new CopyingQuery(text, inputs, (error) => (error ? reject(error) : resolve())));
-    });
+    return this.copy([this.#beginning, ...statements, 'COMMIT'].join(';\n'), ...inputs);
   }
 
   /** One message is one transaction, which holds its locks no longer if this process freezes. */
@@ -79,11 +75,9 @@ export class PostgresSession {
       ${statements.join('\n')}`);
   }
 
-  copy(statement: string, data: Buffer): Promise<void> {
+  copy(text: string, ...inputs: readonly Buffer[]): Promise<void> {
     return new Promise((resolve, reject) => {
-      const stream = copyStreams.from(statement);
-      stream.on('error', reject).on('finish', resolve);
-      this.#client.query(stream).end(data);
+      this.#client.query(new CopyingQuery(text, inputs, (error) => (error ? reject(error) : resolve())));
     });
   }
 

@@ -1,4 +1,4 @@
-import copyStreams from 'pg-copy-streams';
+import pg from 'pg';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { READINGS, readings, SOURCE, testWriter } from '../../test/support/blocks.ts';
 import { destinationContract } from '../../test/support/destination-contract.ts';
@@ -185,7 +185,8 @@ test.each([
   await frozen.query(`INSERT INTO ${place.schema}.readings (n) VALUES (0)`);
   if (isCopying) {
     // A query that begins the COPY and then says nothing more.
-    const silent = copyStreams.from(`COPY ${place.schema}.readings FROM STDIN`).on('error', () => {});
+    const silent = new pg.Query(`COPY ${place.schema}.readings FROM STDIN`).on('error', () => {});
+    silent.handleCopyInResponse = () => {};
     frozen.query(silent).catch(() => {});
     await until('the COPY', async () => (await place.query('SELECT FROM pg_stat_progress_copy')).length > 0);
   }

@@ -3,10 +3,9 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { connectAsync } from 'mqtt';
 import { startMosquitto } from '../support/mosquitto.ts';
 import { freePort, until } from '../support/processes.ts';
-import { percentile } from './measure.ts';
 import { telegraf } from './peers.ts';
 import { atLeast, figure, heading, inRounds, ratio, report, under } from './results.ts';
-import { openHttp, paced, requestBodies, sendOverHttp, sendOverUdp } from './senders.ts';
+import { paced, requestBodies, sendOverHttp, sendOverUdp, timeRequests } from './senders.ts';
 import { costOf, withCluster } from './subjects.ts';
 import { onPort, rightAnswer, ruleFile, SENSORS } from './workload.ts';
 
@@ -106,25 +105,6 @@ const LANES = 32;
 const REQUEST_RECORDS = 1000;
 const REQUESTS_PER_STAGE = 80;
 
-/** Latency counts from when a request was due, so that a slow response cannot hide the delay of the next request. */
-async function timeRequests(port, lanes, perSecond) {
-  const gapMs = (1000 * LANES * REQUEST_RECORDS) / perSecond;
-  const connections = await Promise.all(lanes.map(() => openHttp(port)));
-  const startMs = performance.now();
-  const times = [];
-  const sendAll = async (bodies, lane) => {
-    for (const [i, body] of bodies.entries()) {
-      const dueMs = startMs + (i + lane / LANES) * gapMs;
-      if (dueMs > performance.now()) await sleep(dueMs - performance.now());
-      await connections[lane].post(body);
-      times.push(performance.now() - dueMs);
-    }
-    connections[lane].close();
-  };
-  await Promise.all(lanes.map(sendAll));
-  return times;
-}
-
 export async function latency() {
   heading(`From request to acknowledgement, ${REQUEST_RECORDS} records each over ${LANES} connections`);
   const stageRecords = LANES * REQUESTS_PER_STAGE * REQUEST_RECORDS;
@@ -135,13 +115,12 @@ export async function latency() {
     await sendOverHttp(cluster.httpPort, stages(0, 1));
     const { perSecond } = await costOf(cluster, stageRecords, () => sendOverHttp(cluster.httpPort, stages(1, 2)));
     // Small batches use other code paths, which V8 has not compiled yet.
-    await timeRequests(cluster.httpPort, stages(2, 4), perSecond / 2);
-    const times = await timeRequests(cluster.httpPort, stages(4, 6), perSecond / 2);
-    return { perSecond, median: percentile(times, 0.5), p99: percentile(times, 0.99) };
+    await timeRequests(cluster.httpPort, stages(2, 4), perSecond / 2 / REQUEST_RECORDS);
+    return { perSecond, ...(await timeRequests(cluster.httpPort, stages(4, 6), perSecond / 2 / REQUEST_RECORDS)) };
   };
   const setUp = { rules: ruleFile('benchmark'), answer: rightAnswer(count, { sensors: 1024 }) };
   await inRounds({ latency: () => withCluster(setUp, measure) });
   report('full load, in records per second', figure('latency', 'perSecond'), 'rate');
-  report('median at half of that', figure('latency', 'median'), 'ms');
+  report('median at half of that', figure('latency', 'p50'), 'ms');
   report('99th percentile at half of that', figure('latency', 'p99'), 'ms', under(25));
 }

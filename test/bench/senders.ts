@@ -4,6 +4,7 @@ import { once } from 'node:events';
 import { createReadStream } from 'node:fs';
 import { connect } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { percentile } from './measure.ts';
 import { lineOf, readings, SENSORS } from './workload.ts';
 
 /** Resolves when the receiver closes the connection, which STDF does once the records are acknowledged. */
@@ -70,6 +71,25 @@ export async function sendOverHttp(port, lanes, path = undefined) {
       connections[lane].close();
     }),
   );
+}
+
+/** Times count from when a request was due, so that a stall shows in every request that it delayed. */
+export async function timeRequests(port, lanes, requestsPerSecond) {
+  const gapMs = 1000 / requestsPerSecond;
+  const connections = await Promise.all(lanes.map(() => openHttp(port)));
+  const startMs = performance.now();
+  const waits = [];
+  const send = async (bodies, lane) => {
+    for (const [i, body] of bodies.entries()) {
+      const dueMs = startMs + (i * lanes.length + lane) * gapMs;
+      if (dueMs > performance.now()) await sleep(dueMs - performance.now());
+      await connections[lane].post(body);
+      waits.push(performance.now() - dueMs);
+    }
+    connections[lane].close();
+  };
+  await Promise.all(lanes.map(send));
+  return { p50: percentile(waits, 0.5), p99: percentile(waits, 0.99) };
 }
 
 /** Calls `send` for each item, evenly over time. */

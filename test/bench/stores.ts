@@ -1,14 +1,13 @@
 /** What a store costs, against the same cluster with its state in memory only. All of them write to PostgreSQL. */
 import { strictEqual } from 'node:assert';
 import { join } from 'node:path';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { sum } from '../../lib/base/collections.ts';
 import { startCluster } from '../support/cluster.ts';
 import { startPostgres } from '../support/postgres.ts';
 import { until } from '../support/processes.ts';
-import { percentile, timeOf } from './measure.ts';
+import { timeOf } from './measure.ts';
 import { atLeast, figure, heading, inRounds, ratio, report, under } from './results.ts';
-import { openHttp, requestBodies, sendOverHttp } from './senders.ts';
+import { requestBodies, sendOverHttp, timeRequests } from './senders.ts';
 import { ruleFile, scratch } from './workload.ts';
 
 const RECORDS = 12_000_000;
@@ -44,24 +43,7 @@ async function fullRate(cluster, lanes) {
   return (1000 * records) / (await timeOf(() => sendOverHttp(cluster.httpPort, lanes)));
 }
 
-/** Times count from when a request was due, so that a stall shows in every request that it delayed. */
-async function pacedLatency(cluster, lanes, perSecond) {
-  const intervalMs = (1000 * REQUEST_RECORDS * LANES) / perSecond;
-  const waits = [];
-  const startMs = performance.now();
-  const send = async (bodies, lane) => {
-    const connection = await openHttp(cluster.httpPort);
-    for (const [i, body] of bodies.entries()) {
-      const dueMs = startMs + (i + lane / LANES) * intervalMs;
-      if (dueMs > performance.now()) await sleep(dueMs - performance.now());
-      await connection.post(body);
-      waits.push(performance.now() - dueMs);
-    }
-    connection.close();
-  };
-  await Promise.all(lanes.map(send));
-  return { p50: percentile(waits, 0.5), p99: percentile(waits, 0.99) };
-}
+const atHalfLoad = (cluster, lanes, rate) => timeRequests(cluster.httpPort, lanes, rate / 2 / REQUEST_RECORDS);
 
 async function restartMs(start, lanes) {
   const first = await start();
@@ -94,9 +76,9 @@ export const storeCost = () =>
         const cluster = await start();
         // The first half warms the processes up. V8 compiles the code for messages only after some thousand of them.
         const firstRate = await fullRate(cluster, partOf(lanes, 0, 0.3));
-        await pacedLatency(cluster, partOf(lanes, 0.3, 0.5), firstRate / 2);
+        await atHalfLoad(cluster, partOf(lanes, 0.3, 0.5), firstRate);
         const rate = await fullRate(cluster, partOf(lanes, 0.5, 0.85));
-        return { rate, ...(await pacedLatency(cluster, partOf(lanes, 0.85, 1), rate / 2)) };
+        return { rate, ...(await atHalfLoad(cluster, partOf(lanes, 0.85, 1), rate)) };
       });
     await inRounds(Object.fromEntries(['memory', ...STORES].map((kind) => [`state in ${kind}`, measure(kind)])));
     const inMemory = figure('state in memory');
