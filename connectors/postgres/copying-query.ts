@@ -6,7 +6,7 @@ interface CopyingConnection extends pg.Connection {
   endCopyFrom(): void;
 }
 
-/** A query of several statements, any number of which may be `COPY FROM STDIN`. pg-copy-streams allows only one. */
+/** A query of several statements, any number of which may be `COPY FROM STDIN`. */
 export class CopyingQuery extends pg.Query {
   readonly #inputs: Buffer[];
 

@@ -105,3 +105,5 @@ export const MAX_STORE_WRITE_BYTES = 4 * MIB;
 export const SPILL_ABOVE_BYTES = 8 * MIB;
 /** How long a store that the coordinator serves may be silent, before a node tries again on a new stream. */
 export const REMOTE_STORE_SILENCE_MS = 30 * SECOND_MS;
+/** A call to any store that has taken this many ticks is reported as a problem. */
+export const STORE_OVERDUE_TICKS = 120;

@@ -62,6 +62,7 @@ export class StoreAccess {
   tick(isInUse: (client: StoreClient) => boolean): void {
     this.#openOffered();
     for (const [id, client] of this.#clients) {
+      client.tick();
       if (id === this.config?.id || id === this.#plannedId || isInUse(client)) continue;
       if (!client.isIdle && client.error === undefined) continue;
       client.close();

@@ -1,10 +1,19 @@
 import { Backoff } from '../../lib/base/backoff.ts';
+import { SECOND_MS } from '../../lib/base/units.ts';
 import { messageOf } from '../../lib/base/user-error.ts';
 import type { Append } from '../../lib/cluster/data-messages.ts';
 import { type Environment, Timer } from '../../lib/cluster/environment.ts';
-import { MAX_STORE_WRITE_BYTES, MAX_WRITE_RETRY_MS, MIN_WRITE_RETRY_MS } from '../../lib/cluster/limits.ts';
+import {
+  MAX_STORE_WRITE_BYTES,
+  MAX_WRITE_RETRY_MS,
+  MIN_WRITE_RETRY_MS,
+  STORE_OVERDUE_TICKS,
+  TICK_MS,
+} from '../../lib/cluster/limits.ts';
 import type { Store, StoredAppend } from '../../lib/cluster/store.ts';
 import { AppendQueue, type QueuedRecord } from './append-queue.ts';
+
+const OVERDUE = `it has not answered for ${(STORE_OVERDUE_TICKS * TICK_MS) / SECOND_MS} s`;
 
 export interface StoreEvents {
   /** These appends are durable. */
@@ -23,8 +32,6 @@ export type StoreCall = (store: Store, finished: () => void) => void;
  */
 export class StoreClient {
   readonly id: string;
-  /** Why writes fail now. */
-  error: string | undefined;
   readonly #environment: Environment;
   readonly #store: Store;
   readonly #events: StoreEvents;
@@ -32,7 +39,10 @@ export class StoreClient {
   readonly #backoff = new Backoff(MIN_WRITE_RETRY_MS, MAX_WRITE_RETRY_MS);
   readonly #calls: StoreCall[] = [];
   readonly #queue = new AppendQueue();
+  #writeError: string | undefined;
   #isBusy = false;
+  /** How long the present call has taken. */
+  #busyTicks = 0;
   #wroteLast = false;
 
   constructor(environment: Environment, id: string, store: Store, events: StoreEvents) {
@@ -41,6 +51,11 @@ export class StoreClient {
     this.#store = store;
     this.#events = events;
     this.#runSoon = new Timer(environment.clock, () => this.#run());
+  }
+
+  /** Why writes fail, or do not end. */
+  get error(): string | undefined {
+    return this.#busyTicks >= STORE_OVERDUE_TICKS ? OVERDUE : this.#writeError;
   }
 
   get isIdle(): boolean {
@@ -55,6 +70,12 @@ export class StoreClient {
   call(call: StoreCall): void {
     this.#calls.push(call);
     if (!this.#isBusy) this.#runSoon.within(0);
+  }
+
+  /** A call to a disk that hangs cannot be given up, but it must not go unnoticed. */
+  tick(): void {
+    if (this.#isBusy && ++this.#busyTicks === STORE_OVERDUE_TICKS)
+      this.#environment.log.warn(`cannot write to the store: ${OVERDUE}; still waiting`);
   }
 
   close(): void {
@@ -72,6 +93,7 @@ export class StoreClient {
 
   #resumeIn(delayMs: number): void {
     this.#isBusy = delayMs > 0;
+    this.#busyTicks = 0;
     this.#runSoon.within(delayMs);
   }
 
@@ -80,8 +102,8 @@ export class StoreClient {
     const records = taken.map(({ record }) => record);
     this.#store.append(records, (fenced) => {
       if (fenced instanceof Error) return this.#retry(taken, messageOf(fenced));
-      if (this.error !== undefined) this.#environment.log.info('the store accepts writes again');
-      this.error = undefined;
+      if (this.#writeError !== undefined) this.#environment.log.info('the store accepts writes again');
+      this.#writeError = undefined;
       this.#backoff.reset();
       this.#resumeIn(0);
       const appends = records.map(({ append }) => append);
@@ -91,8 +113,8 @@ export class StoreClient {
   }
 
   #retry(taken: readonly QueuedRecord[], cause: string): void {
-    if (cause !== this.error) this.#environment.log.warn(`cannot write to the store: ${cause}; trying again`);
-    this.error = cause;
+    if (cause !== this.#writeError) this.#environment.log.warn(`cannot write to the store: ${cause}; trying again`);
+    this.#writeError = cause;
     this.#queue.putBack(taken);
     this.#resumeIn(this.#backoff.nextMs());
   }

@@ -10,8 +10,8 @@ import { SimulatedSender } from './workload.ts';
 const TRAFFIC = { keys: 30, recordsPerMessage: 5, pauseMs: 50, pipeline: 1 };
 const STORE = { state: '/state' };
 
-async function running(spec = {}, nodes = 2) {
-  const cluster = new FakeCluster({ seed: 1, nodes, loadbalancers: 1, segments: 8, spec });
+async function running(spec = {}, nodes = 2, served = false) {
+  const cluster = new FakeCluster({ seed: 1, nodes, loadbalancers: 1, segments: 8, served, spec });
   await cluster.start();
   const sender = new SimulatedSender(cluster, 's', TRAFFIC);
   cluster.run(2000);
@@ -195,6 +195,16 @@ test('a full disk holds senders back, and status says why', async () => {
   cluster.run(5000);
   expect([sender.bodies.length, cluster.status.durability.error]).toEqual([sent, expect.stringContaining('ENOSPC')]);
   cluster.run(8000);
+  expect(cluster.status.durability.error).toBeUndefined();
+  await expectToSurvivePowerCut(cluster, [sender]);
+});
+
+test.for([false, true])('status says when a disk hangs, and nothing is lost (served: %s)', async (served) => {
+  const { cluster, sender } = await running(STORE, 2, served);
+  cluster.disk.hangsUntilMs = cluster.universe.timeline.nowMs + 40_000;
+  cluster.run(35_000);
+  expect(cluster.status.durability.error).toContain('it has not answered for 30 s');
+  cluster.run(10_000);
   expect(cluster.status.durability.error).toBeUndefined();
   await expectToSurvivePowerCut(cluster, [sender]);
 });

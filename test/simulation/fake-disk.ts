@@ -28,6 +28,8 @@ const failure = (code: string) => Object.assign(new Error(code), { code });
 /** A file system that all processes share. In a power cut, whatever was not synced may be lost, kept or torn. */
 export class FakeDisk {
   fullUntilMs = 0;
+  /** No sync ends before this time. */
+  hangsUntilMs = 0;
   /** Makes `sync` report success without doing anything, to show that the simulation notices. */
   ignoresSync = false;
   readonly #universe: Universe;
@@ -96,7 +98,7 @@ export class FakeDisk {
       },
       remove: (path) => void this.#files.delete(path),
       sync: (path, done) => {
-        timeline.after(this.#rng.between(1, 8), () => {
+        timeline.at(Math.max(timeline.nowMs, this.hangsUntilMs) + this.#rng.between(1, 8), () => {
           if (process.isAlive && !this.ignoresSync) this.#sync(path);
           process.run(() => done());
         });

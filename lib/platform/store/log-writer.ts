@@ -8,10 +8,10 @@ import { type FileClaim, LOGS, logHeader, type RecordLocation, syncedLengthFrame
 
 interface LogFile {
   readonly path: string;
-  /** As of its last sync. */
   length: number;
   /** The bytes of its records that no later snapshot has replaced. */
   liveBytes: number;
+  syncedLength: number;
   /** Its header says that there is a later file. */
   isContinued: boolean;
   /** The versions of the programs that it has. */
@@ -63,6 +63,7 @@ export class LogWriter {
       path: `${LOGS}/${this.#name}-${++this.#filesStarted}.log`,
       length: 0,
       liveBytes: 0,
+      syncedLength: 0,
       isContinued: false,
       versions: new Set<string>(),
     };
@@ -105,13 +106,28 @@ export class LogWriter {
         this.#files.set(file.path, file);
         this.#disk.sync(LOGS, finish);
       });
-      writeSynced(this.#disk, path, file.length, [...preamble, ...parts], isNew ? publish : finish);
+      this.#writeSynced(file, path, [...preamble, ...parts], isNew ? publish : finish);
     })();
   }
 
   /** The size at which a file ends. It leaves room for enough records that a large program is a small part of it. */
   get #limitBytes(): number {
     return this.#fileBytes + 4 * lengthOf([...this.#programs.values()]);
+  }
+
+  /** Writes a large snapshot in steps, with a sync after each, so that the process does other work in between. */
+  #writeSynced(file: LogFile, path: string, parts: readonly Buffer[], done: (error?: Error) => void): void {
+    const [first, rest] = cutParts(parts, SNAPSHOT_PIECE_BYTES);
+    const failure = attempt(() => this.#disk.write(path, file.length, first));
+    if (failure) {
+      done(failure);
+      return;
+    }
+    file.length += lengthOf(first);
+    this.#disk.sync(path, (error) => {
+      if (error || rest.length === 0) done(error);
+      else this.#writeSynced(file, path, rest, done);
+    });
   }
 
   /** Where each segment's log ends in the files so far. */
@@ -139,8 +155,8 @@ export class LogWriter {
   }
 
   #noteSynced(file: LogFile, start: number, frames: readonly Frame[], moved: ReadonlySet<RecordSummary>): void {
-    file.length = start + sum(frames, ({ parts }) => lengthOf(parts));
     this.#disk.write(file.path, 0, [syncedLengthFrame(file.length)]);
+    file.syncedLength = file.length;
     for (const segment of new Set([...moved].map((record) => record.segment))) {
       this.#release(segment, (record) => moved.has(record));
     }
@@ -169,7 +185,7 @@ export class LogWriter {
     } else if (!file.isContinued) {
       file.isContinued = true;
       // Another process may have removed the file. The mark only helps to notice damage, so a failure does no harm.
-      attempt(() => this.#disk.write(file.path, 0, [syncedLengthFrame(file.length, true)]));
+      attempt(() => this.#disk.write(file.path, 0, [syncedLengthFrame(file.syncedLength, true)]));
     }
   }
 
@@ -201,18 +217,6 @@ function locate(summary: RecordSummary, path: string, offset: number, length: nu
     offset,
     length,
   };
-}
-
-/** Writes a large snapshot in steps, with a sync after each, so that the process does other work in between. */
-function writeSynced(disk: Disk, path: string, offset: number, parts: Buffer[], done: (error?: Error) => void): void {
-  const [first, rest] = cutParts(parts, SNAPSHOT_PIECE_BYTES);
-  const failure = attempt(() => disk.write(path, offset, first));
-  const writeRest = (error?: Error): void => {
-    if (error || rest.length === 0) done(error);
-    else writeSynced(disk, path, offset + SNAPSHOT_PIECE_BYTES, rest, done);
-  };
-  if (failure) done(failure);
-  else disk.sync(path, writeRest);
 }
 
 function attempt(work: () => void): Error | undefined {
