@@ -3,6 +3,7 @@ import { strictEqual } from 'node:assert';
 import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { MIB } from '../../lib/base/units.ts';
+import { NOTES_RULES, notes } from '../support/notes.ts';
 import { startPostgres } from '../support/postgres.ts';
 import { until } from '../support/processes.ts';
 import { startSite } from '../support/site.ts';
@@ -11,26 +12,17 @@ import { figure, heading, inRounds, report } from './results.ts';
 import { sendOverHttp } from './senders.ts';
 import { scratch } from './workload.ts';
 
-const RULES = `
-  data(notes) -> #{format => json, key => id, fields => #{id => string, text => string}}.
-  correlation(notes) -> #{before => previous}.
-  filter(notes, #{text := Text}, #{before := #{text := Text}}) -> drop;
-  filter(notes, _, _) -> {keep, #{changed => true}}.`;
 const KEYS = 27_500;
 const REQUEST_RECORDS = 250;
-const TEXT = 'x'.repeat(20_000);
-
-const request = (first, count, text = TEXT) =>
-  Buffer.from(Array.from({ length: count }, (_, i) => `{"id":"k${first + i}","text":"${text}"}\n`).join(''));
 
 async function measure(state) {
   const rules = join(scratch.path, 'notes.stdf');
-  writeFileSync(rules, RULES);
+  writeFileSync(rules, NOTES_RULES);
   const args = ['--to', 'file:/dev/null', '--state', state, '--segments', 1, '--segment-state-mib', 256];
   const site = await startSite({ rules, args, nodes: 2 });
   const running = () => site.all('node').filter(({ isRunning }) => isRunning);
   const send = (body) => sendOverHttp(site.all('loadbalancer')[0].httpPort, [[body]], '/v1/data/notes');
-  const probe = () => send(request(0, 1));
+  const probe = () => send(notes(0, 1));
   const owner = () => until('the state', async () => (await site.ruleSet()).nodes.find(({ keys }) => keys === KEYS));
   const stopOwner = async (signal) => {
     const { name } = await owner();
@@ -52,8 +44,8 @@ async function measure(state) {
   try {
     await site.whole(2);
     // New keys are refused past 256 MiB, so the keys come first and grow afterwards.
-    await send(request(0, KEYS, 'x'));
-    for (let first = 0; first < KEYS; first += REQUEST_RECORDS) await send(request(first, REQUEST_RECORDS));
+    await send(notes(0, KEYS, { text: 'x' }));
+    for (let first = 0; first < KEYS; first += REQUEST_RECORDS) await send(notes(first, REQUEST_RECORDS));
     result.stateMib = (await owner()).stateBytes / MIB;
     result.leave = await stopOwner('SIGTERM');
     await site.addNode();

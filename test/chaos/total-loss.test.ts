@@ -3,12 +3,14 @@ import { mkdirSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync }
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, onTestFailed, onTestFinished, test } from 'vitest';
+import { SNAPSHOT_PIECE_BYTES } from '../../lib/cluster/limits.ts';
 import { startCluster } from '../support/cluster.ts';
 import { METER_RULES, meterReadings, startSender } from '../support/meter.ts';
+import { NOTES_RULES, notes } from '../support/notes.ts';
 import { startPostgres } from '../support/postgres.ts';
 import { scratchFolder, startStdf, until } from '../support/processes.ts';
 import { Rng } from '../support/rng.ts';
-import { expectSameAsRun } from '../support/same-as-run.ts';
+import { expectSameAsRun, parseLines } from '../support/same-as-run.ts';
 import { startSite } from '../support/site.ts';
 
 /** STDF_KILLS=100 kills every process that many times with each kind of store, at instants drawn from STDF_SEED. */
@@ -24,6 +26,10 @@ async function prepare() {
   return { rules, postgres, folder: join(scratch.path, 'state') };
 }
 
+/** In a mount namespace of its own, a node finds an empty folder there, as it would on another machine. */
+const hidingFromNodes = (folder) => (role) =>
+  role === 'node' ? ['unshare', '--mount', 'sh', '-c', 'mount -t tmpfs tmpfs "$0" && exec "$@"', folder] : [];
+
 test.for(['a folder', 'PostgreSQL', 'a folder that the coordinator serves'])(
   `${KILLS} kills of every process, and a reboot, with the state in %s, leave the rows of stdf run`,
   { timeout: 0 },
@@ -33,9 +39,7 @@ test.for(['a folder', 'PostgreSQL', 'a folder that the coordinator serves'])(
     const isServed = kind.endsWith('serves');
     if (isServed) args.push('--serve-state');
     mkdirSync(folder);
-    // In a mount namespace of its own, a node finds an empty folder there, as it would on another machine.
-    const hideFolder = ['unshare', '--mount', 'sh', '-c', 'mount -t tmpfs tmpfs "$0" && exec "$@"', folder];
-    const wrap = (role) => (isServed && role === 'node' ? hideFolder : []);
+    const wrap = isServed ? hidingFromNodes(folder) : undefined;
     const site = await startSite({ rules, args, nodes: 2, wrap, env: { STDF_DRAIN_SECONDS: '6' } });
     onTestFailed(() => console.error(site.log().split('\n').slice(-200).join('\n')));
     onTestFinished(site.kill);
@@ -155,4 +159,38 @@ test('a full disk holds senders back and costs no state, and damage stops the ne
   writeFileSync(log, readFileSync(log).subarray(0, -1));
   const attempt = startStdf(['up', rules, '--http', '0', '--admin', '0', ...args]);
   expect([await attempt.exited, attempt.stderr]).toEqual([1, expect.stringMatching(/cannot use the store .* damaged/)]);
+});
+
+test('a segment that travels in pieces survives the loss of its owner, and then of every process', async () => {
+  const scratch = scratchFolder();
+  const [rules, output, folder] = ['notes.stdf', 'rows.jsonl', 'state'].map((name) => join(scratch.path, name));
+  writeFileSync(rules, NOTES_RULES);
+  mkdirSync(folder);
+  const sizes = ['--segments', 1, '--segment-state-mib', 64];
+  const args = ['--to', `file:${output}`, '--state', folder, '--serve-state', ...sizes];
+  const site = await startSite({ rules, args, wrap: hidingFromNodes(folder) });
+  onTestFinished(() => site.kill().then(scratch.remove));
+  const keys = 2000;
+  const sendAll = async (round) => {
+    for (let first = 0; first < keys; first += 200) {
+      const url = `${site.all('loadbalancer')[0].url}/v1/data/notes`;
+      const request = { method: 'POST', body: notes(first, 200, { round }) };
+      await until('an answer', async () => (await fetch(url, request)).ok, 60_000);
+    }
+  };
+  const owner = () => until('the state', async () => (await site.ruleSet()).nodes.find((node) => node.keys === keys));
+  await site.whole(2);
+  await sendAll(1);
+  const { name, stateBytes } = await owner();
+  expect(stateBytes).toBeGreaterThan(2 * SNAPSHOT_PIECE_BYTES);
+  await site.members.find((member) => member.name === name).process.stop('SIGKILL');
+  await sendAll(2);
+  await site.kill();
+  for (const member of site.members) member.start();
+  await sendAll(3);
+  await owner();
+  // A key that had lost its text would give a row in a later round. A file may get a row twice.
+  const rows = parseLines(readFileSync(output, 'utf8'));
+  expect(new Set(rows.map(({ round }) => round))).toEqual(new Set([1]));
+  expect(new Set(rows.map(({ note }) => note)).size).toBe(keys);
 });
