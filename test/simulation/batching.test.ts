@@ -9,7 +9,8 @@ async function batchesPerSecond(maxDelayMs) {
   await cluster.start();
   cluster.universe.maxDelayMs = maxDelayMs;
   const sender = new SimulatedSender(cluster, 's', { keys: 10, recordsPerMessage: 1, pauseMs: 1, pipeline: 1000 });
-  cluster.run(1500);
+  // The delay follows a moving average, which takes some fifty acknowledgements to settle.
+  cluster.run(12_000);
   let batches = 0;
   cluster.universe.onMessage = ({ deliveries = [] }) => (batches += deliveries.length);
   cluster.run(1000);
