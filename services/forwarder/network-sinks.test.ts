@@ -5,7 +5,7 @@ import { buffer } from 'node:stream/consumers';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { readEnvelopes, readings, testWriter } from '../../test/support/blocks.ts';
 import { destinationContract } from '../../test/support/destination-contract.ts';
-import { freePort, until } from '../../test/support/processes.ts';
+import { freePort } from '../../test/support/processes.ts';
 import { parseLines } from '../../test/support/same-as-run.ts';
 
 async function serve(server) {
@@ -114,14 +114,23 @@ describe('HTTP', () => {
     expect([place.read().length, dead.read().length]).toEqual([2, 1]);
   });
 
-  test('pushes back when dead letters are refused too', async () => {
-    let status = 400;
-    const place = await httpReceiver(() => status);
+  // An attempt takes three requests each for the rows, their dead letters and the shortened ones, and a retry omits the rows.
+  test.each([
+    [9, ['s0', 's1']],
+    [11, ['s1', 's0']],
+    [13, ['s0', 's1']],
+    [14, ['s1', 's0', 's1']],
+  ])('pushes back while dead letters are refused too, and loses none after %i refusals', async (refusals, sensors) => {
+    let error: string | undefined;
+    const place = await httpReceiver(() => {
+      error = writer.error;
+      return place.requests.length < refusals ? 400 : 204;
+    });
     const { writer, block } = testWriter(place.url);
-    const held = writer.write([block(readings(0, 2))]);
-    expect(await until('the error', () => writer.error)).toMatch(/also refuses dead letters.*the reason/);
-    status = 204;
-    expect(await held).toMatchObject({ rows: 0, rejected: 2 });
-    expect(place.read()).toMatchObject([{ _stream: '_dead' }, { _stream: '_dead' }]);
+    expect(await writer.write([block(readings(0, 2))])).toMatchObject({ rows: 0, rejected: 2 });
+    expect(error).toMatch(/also refuses dead letters.*the reason/);
+    expect(place.read().map(({ _stream, raw }) => [_stream, JSON.parse(raw).sensor])).toEqual(
+      sensors.map((sensor) => ['_dead', sensor]),
+    );
   });
 });
