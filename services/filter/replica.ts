@@ -66,13 +66,12 @@ export class Replica implements SegmentLog {
   *replay(engineFor: EngineSource): Generator<void, SegmentState> {
     const [pages, starts] = [this.#pages, this.#starts];
     const state = SegmentState.restore(this.name, engineFor, this.#largeSnapshot ?? pages.read(0, starts[0]));
-    state.markWritten(this.#written);
-    for (const [i, entry] of this.#log.entries()) {
-      yield;
-      state.apply(withData(entry, pages.read(starts[i], starts[i + 1])));
-      state.markWritten(this.#written);
-    }
-    return state;
+    return yield* applyAll(state, this.#entries(), this.#written);
+  }
+
+  *#entries(): Generator<Entry> {
+    const [pages, starts] = [this.#pages, this.#starts];
+    for (const [i, entry] of this.#log.entries()) yield withData(entry, pages.read(starts[i], starts[i + 1]));
   }
 }
 
@@ -85,18 +84,29 @@ export function storedLog(records: readonly StoredAppend[]): SegmentLog {
     *replay(engineFor) {
       const name = { segment: first.segment, incarnation };
       const state = SegmentState.restore(name, engineFor, first.snapshot as Buffer, program);
-      state.markWritten(written);
-      for (const { append } of records) {
-        const before = append.position - append.entries.length;
-        for (const entry of append.entries.slice(state.position - before)) {
-          yield;
-          state.apply(withData(entry, entry.chunk?.data ?? NO_BYTES));
-          state.markWritten(written);
-        }
-      }
-      return state;
+      return yield* applyAll(state, entriesAfter(state.position, records), written);
     },
   };
+}
+
+function* entriesAfter(position: number, records: readonly StoredAppend[]): Generator<Entry> {
+  let reached = position;
+  for (const { append } of records) {
+    const before = append.position - append.entries.length;
+    for (const entry of append.entries.slice(reached - before)) yield withData(entry, entry.chunk?.data ?? NO_BYTES);
+    reached = Math.max(reached, append.position);
+  }
+}
+
+/** Output up to the position `written` is dropped as it is made, so that it does not pile up. */
+function* applyAll(state: SegmentState, entries: Iterable<Entry>, written: number): Generator<void, SegmentState> {
+  state.markWritten(written);
+  for (const entry of entries) {
+    yield;
+    state.apply(entry);
+    state.markWritten(written);
+  }
+  return state;
 }
 
 function withData(entry: Entry, data: Buffer): Entry {

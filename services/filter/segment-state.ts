@@ -86,8 +86,8 @@ export class SegmentState {
     if (saved.format > SNAPSHOT_FORMAT) {
       throw new UserError(`the snapshot has format ${saved.format}, which needs a later release of STDF`);
     }
-    // A copy, since a slice would keep the whole snapshot alive.
     const program = stored ?? saved.program;
+    // A copy, since a slice would keep the whole snapshot alive.
     return new SegmentState(name, engineFor, { ...program, source: Buffer.from(program.source) }, saved);
   }
 

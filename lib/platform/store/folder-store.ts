@@ -18,7 +18,7 @@ import { decodeRecord } from './frames.ts';
 import type { FrameLocation, RecordLocation } from './log-file.ts';
 import { LogIndex } from './log-index.ts';
 import { LogWriter } from './log-writer.ts';
-import { readFrame } from './read-frames.ts';
+import { readKnownFrame } from './read-frames.ts';
 import { readSpill, removeSpills, writeSpill } from './spill-files.ts';
 
 const LOG_FILE_BYTES = 4 * MIB;
@@ -101,8 +101,8 @@ export class FolderStore implements Store {
     return records;
   }
 
-  *#read({ path, offset }: FrameLocation): Generator<void, StoredAppend> {
-    const content = yield* readFrame(this.#disk, path, offset);
+  *#read({ path, offset, length }: FrameLocation): Generator<void, StoredAppend> {
+    const content = yield* readKnownFrame(this.#disk, path, offset, length);
     if (content === undefined) throw new DamagedStoreError(`a record of ${path} is cut short or fails its checksum`);
     return decodeRecord(content);
   }

@@ -1,5 +1,4 @@
 /** Both kinds of store keep records as frames: a length, a CRC-32 of the length and the content, and the content. */
-import { crc32 } from 'node:zlib';
 import { lengthOf } from '../../base/bytes.ts';
 import { checksumOf } from '../../base/checksum.ts';
 import { hasLargeSnapshot } from '../../cluster/snapshot-pieces.ts';
@@ -10,26 +9,28 @@ export const FRAME_HEADER_BYTES = 8;
 
 const records = codecOf<StoredAppend>('StoredAppend');
 
-function checksum(frame: Buffer): number {
-  return crc32(frame.subarray(FRAME_HEADER_BYTES), crc32(frame.subarray(0, 4)));
+function checksum(header: Buffer, content: readonly Buffer[]): number {
+  return checksumOf([header.subarray(0, 4), ...content]);
 }
 
-function seal(frame: Buffer): Buffer {
-  frame.writeUInt32LE(frame.length - FRAME_HEADER_BYTES, 0);
-  frame.writeUInt32LE(checksum(frame), 4);
-  return frame;
+/** Writes the header for `content` at the start of `target`, which it returns. */
+function writeHeader(target: Buffer, content: readonly Buffer[]): Buffer {
+  target.writeUInt32LE(lengthOf(content), 0);
+  target.writeUInt32LE(checksum(target, content), 4);
+  return target;
 }
 
 export function frameOf(content: Buffer): Buffer {
-  return seal(Buffer.concat([Buffer.alloc(FRAME_HEADER_BYTES), content]));
+  return Buffer.concat([writeHeader(Buffer.alloc(FRAME_HEADER_BYTES), [content]), content]);
 }
 
 /** The content of the frame at `offset`, or undefined if that frame is incomplete or fails its checksum. */
 export function contentAt(bytes: Buffer, offset: number): Buffer | undefined {
   if (offset + FRAME_HEADER_BYTES > bytes.length) return undefined;
   const end = offset + FRAME_HEADER_BYTES + bytes.readUInt32LE(offset);
-  if (end > bytes.length || checksum(bytes.subarray(offset, end)) !== bytes.readUInt32LE(offset + 4)) return undefined;
-  return bytes.subarray(offset + FRAME_HEADER_BYTES, end);
+  if (end > bytes.length) return undefined;
+  const content = bytes.subarray(offset + FRAME_HEADER_BYTES, end);
+  return checksum(bytes.subarray(offset), [content]) === bytes.readUInt32LE(offset + 4) ? content : undefined;
 }
 
 export function encodeRecord(record: StoredAppend): Buffer {
@@ -39,17 +40,14 @@ export function encodeRecord(record: StoredAppend): Buffer {
     frame = Buffer.allocUnsafe(FRAME_HEADER_BYTES + size);
     return frame.subarray(FRAME_HEADER_BYTES);
   });
-  return seal(frame);
+  return writeHeader(frame, [frame.subarray(FRAME_HEADER_BYTES)]);
 }
 
 /** The same frame as `encodeRecord` gives, but a large snapshot in it is not copied. */
 export function encodeRecordInParts(record: StoredAppend): Buffer[] {
   if (!hasLargeSnapshot(record.append)) return [encodeRecord(record)];
   const content = records.encodeInParts(record);
-  const header = Buffer.alloc(FRAME_HEADER_BYTES);
-  header.writeUInt32LE(lengthOf(content), 0);
-  header.writeUInt32LE(checksumOf([header.subarray(0, 4), ...content]), 4);
-  return [header, ...content];
+  return [writeHeader(Buffer.alloc(FRAME_HEADER_BYTES), content), ...content];
 }
 
 export function decodeRecord(content: Buffer): StoredAppend {

@@ -4,6 +4,17 @@ import { SNAPSHOT_PIECE_BYTES } from '../../cluster/limits.ts';
 import type { Disk } from './disk.ts';
 import { contentAt, FRAME_HEADER_BYTES } from './frames.ts';
 
+/** Gives the content of a frame whose length is known, or undefined if it is incomplete or fails its checksum. */
+export function* readKnownFrame(
+  disk: Disk,
+  path: string,
+  offset: number,
+  length: number,
+): Generator<void, Buffer | undefined> {
+  if (length > SNAPSHOT_PIECE_BYTES) return yield* readFrame(disk, path, offset);
+  return contentAt(disk.read(path, offset, length), 0);
+}
+
 /** Gives the content of the frame at `offset`, or undefined if that frame is incomplete or fails its checksum. */
 export function* readFrame(disk: Disk, path: string, offset: number): Generator<void, Buffer | undefined> {
   const header = disk.read(path, offset, FRAME_HEADER_BYTES);
