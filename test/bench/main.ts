@@ -2,6 +2,7 @@
 
 import { cpus } from 'node:os';
 import { ceilings } from './ceilings.ts';
+import { keepCoresAwake } from './control-groups.ts';
 import { growth, memory, startUp } from './growth.ts';
 import { largeSegment } from './large-segment.ts';
 import { watchStolenTime } from './measure.ts';
@@ -41,6 +42,7 @@ if (!chosen.every((name) => Object.hasOwn(SECTIONS, name))) {
   process.exit(2);
 }
 
+if (process.env.STDF_KEEP_AWAKE) keepCoresAwake();
 console.log(
   `${cpus().length} x ${cpus()[0].model}, Node ${process.versions.node}; medians of ${ROUNDS} rounds (lowest to highest)`,
 );

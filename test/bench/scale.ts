@@ -1,20 +1,10 @@
 /** Throughput against the number of nodes, each capped to a small share of a core so that eight fit on two. */
 import { deepStrictEqual } from 'node:assert';
-import {
-  closeSync,
-  existsSync,
-  mkdirSync,
-  openSync,
-  readFileSync,
-  readSync,
-  rmdirSync,
-  rmSync,
-  statSync,
-  writeFileSync,
-} from 'node:fs';
+import { closeSync, openSync, readFileSync, readSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { freePort, until } from '../support/processes.ts';
 import { startSite } from '../support/site.ts';
+import { capCpu } from './control-groups.ts';
 import { atLeast, figure, heading, inRounds, median, ratio, report } from './results.ts';
 import { sendOverTcp } from './senders.ts';
 import { digestOf, inputFile, onPort, rightAnswer, ruleFile, scratch } from './workload.ts';
@@ -32,25 +22,6 @@ const SMALL_BATCHES = 800;
 const SMALL_BATCH_BYTES = 100_000;
 const MEASURED_RECORDS = 2_000_000;
 const SIZES = [2, 4, 8];
-
-/** Limits a process's CPU with a control group, and returns a function that removes the limit. */
-function cap(pid) {
-  const isV1 = existsSync('/sys/fs/cgroup/cpu');
-  const own = (isV1 ? /[:,]cpu[:,].*?(\/.*)/ : /^0::(.*)/m).exec(readFileSync('/proc/self/cgroup', 'utf8'))[1];
-  const parent = isV1 ? join('/sys/fs/cgroup/cpu', own) : '/sys/fs/cgroup';
-  const group = join(parent, `stdf-bench-${pid}`);
-  const quotaUs = SHARE * PERIOD_US;
-  const settings = isV1
-    ? { 'cpu.cfs_period_us': PERIOD_US, 'cpu.cfs_quota_us': quotaUs }
-    : { 'cpu.max': `${quotaUs} ${PERIOD_US}` };
-  mkdirSync(group);
-  for (const [name, value] of Object.entries({ ...settings, 'cgroup.procs': pid }))
-    writeFileSync(join(group, name), String(value));
-  return () => {
-    writeFileSync(join(parent, 'cgroup.procs'), String(pid));
-    rmdirSync(group);
-  };
-}
 
 /**
  * Removes duplicate rows. A file gets each block at least once, and forwarders that lack CPU do repeat some. Correct
@@ -127,7 +98,9 @@ async function throughputOf(nodes) {
     await inEach(({ ready }) => ready());
     await inEach((cluster) => cluster.warmUp(size));
     await inEach(({ ready }) => ready());
-    const releases = clusters.flatMap(({ site }) => site.all('node').map((node) => cap(node.pid)));
+    const releases = clusters.flatMap(({ site }) =>
+      site.all('node').map((node) => capCpu(node.pid, SHARE * PERIOD_US, PERIOD_US)),
+    );
     const startMs = performance.now();
     const measure = ({ feed }) => feed({ start: size }).then(() => performance.now() - startMs);
     const timesMs = await inEach(measure).finally(() => releases.map((release) => release()));
